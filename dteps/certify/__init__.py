@@ -1,0 +1,1 @@
+"""The guarantee: a tree file, Storm's rational model, and confirmed values."""

@@ -1,0 +1,1 @@
+"""The Hydra entry point, its schema and the console."""

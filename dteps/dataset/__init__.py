@@ -1,0 +1,1 @@
+"""Initial datasets and their reductions."""

@@ -1,0 +1,1 @@
+"""A tree as text, pictures, code and a report."""

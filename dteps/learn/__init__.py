@@ -1,0 +1,1 @@
+"""Predicate families, actions, weights, growing, stopping and pruning."""

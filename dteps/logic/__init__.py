@@ -1,0 +1,1 @@
+"""Properties: reading them, and turning them into objectives, with memory where needed."""

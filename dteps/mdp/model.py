@@ -1,0 +1,137 @@
+"""A Markov decision process and its objective, as arrays."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+from gmpy2 import mpq
+
+from dteps.arrays import Bools, Floats, Ints, Objects, offsets, spans
+
+
+@dataclass(frozen=True, eq=False)
+class Rationals:
+    """A long vector of exact numbers, of which few are distinct."""
+
+    table: Objects
+    codes: Ints  # int32, into the table
+
+    @classmethod
+    def of(cls, numbers: Objects | list) -> "Rationals":
+        """From anything that `mpq` reads: integers, fractions, or text such as "1/3"."""
+        seen: dict[object, int] = {}
+        codes = [seen.setdefault(number, len(seen)) for number in numbers]
+        return cls(np.array([mpq(x) for x in seen], object), np.array(codes, np.int32))
+
+    @cached_property
+    def floats(self) -> Floats:
+        """The nearest doubles."""
+        return self.table.astype(np.float64)[self.codes]
+
+    @property
+    def exact(self) -> Objects:
+        return self.table[self.codes]
+
+    @property
+    def positive(self) -> Bools:
+        return (self.table > 0).astype(bool)[self.codes]
+
+    def __getitem__(self, index: Ints | Bools) -> "Rationals":
+        return Rationals(self.table, self.codes[index])
+
+
+@dataclass(frozen=True, eq=False)
+class Mdp:
+    """States own consecutive choices, and choices own consecutive branches.
+
+    Every state has a choice. The probabilities of a choice are positive and sum to exactly 1.
+    Two branches of a choice may have the same target.
+    """
+
+    first_choice: Ints  # int64, per state and one more
+    first_branch: Ints  # int64, per choice and one more
+    target: Ints  # int32, per branch
+    probability: Rationals  # per branch
+    initial: Ints  # int32
+
+    @property
+    def states(self) -> int:
+        return len(self.first_choice) - 1
+
+    @property
+    def choices(self) -> int:
+        return len(self.first_branch) - 1
+
+    @cached_property
+    def fanout(self) -> Ints:
+        """The number of choices of each state."""
+        return np.diff(self.first_choice)
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The state of each choice."""
+        return np.repeat(np.arange(self.states, dtype=np.int32), self.fanout)
+
+    @cached_property
+    def predecessors(self) -> tuple[Ints, Ints]:
+        """The choices with a branch into each state: where each state's begin, and the choices."""
+        choice = np.repeat(np.arange(self.choices, dtype=np.int32), np.diff(self.first_branch))
+        first = offsets(np.bincount(self.target, minlength=self.states))
+        return first, choice[np.argsort(self.target, kind="stable")]
+
+    def any_choice(self, choices: Bools) -> Bools:
+        """The states that have one of these choices."""
+        return np.logical_or.reduceat(choices, self.first_choice[:-1])
+
+    def all_choices(self, choices: Bools) -> Bools:
+        """The states that have only these choices."""
+        return np.logical_and.reduceat(choices, self.first_choice[:-1])
+
+    def may_enter(self, states: Bools) -> Bools:
+        """The choices with a branch into these states."""
+        return np.logical_or.reduceat(states[self.target], self.first_branch[:-1])
+
+    def stays_in(self, states: Bools) -> Bools:
+        """The choices with every branch into these states."""
+        return ~self.may_enter(~states)
+
+    def under(self, policy: Ints) -> "Mdp":
+        """The chain that is left when each state keeps only the choice `policy[state]`."""
+        branches = spans(self.first_branch, policy)
+        return Mdp(
+            np.arange(self.states + 1),
+            offsets(np.diff(self.first_branch)[policy]),
+            self.target[branches],
+            self.probability[branches],
+            self.initial,
+        )
+
+
+class Kind(Enum):
+    REACH = "the probability of reaching `goal` before `avoid`"
+    COST = "the reward until `goal`, and infinity on paths that miss it"
+    TOTAL = "the reward of the whole path"
+    PARITY = "the probability that the largest `priority` taken infinitely often is even"
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """What to optimise. A path is over once it is in `goal` or `avoid`.
+
+    PARITY counts paths into `goal` as won and paths into `avoid` as lost. TOTAL earns nothing
+    more in `goal`. With `complement`, the user's value is one minus the value described here:
+    `Pmax=? [G safe]` is REACH of the unsafe states, minimised, with `complement`.
+    """
+
+    kind: Kind
+    maximize: bool
+    goal: Bools  # per state
+    avoid: Bools  # per state, disjoint from goal; empty for COST and TOTAL
+    reward: Rationals | None = None  # per choice, state rewards included; never negative
+    priority: Ints | None = None  # per choice, int8, never negative
+    complement: bool = False
+
+    def opposite(self) -> "Objective":
+        """The adversary's objective."""
+        return replace(self, maximize=not self.maximize)

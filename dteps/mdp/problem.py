@@ -1,0 +1,62 @@
+"""An MDP with its objective, and the names that its source gives to states and choices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from dteps.arrays import Ints
+from dteps.mdp.model import Mdp, Objective
+
+if TYPE_CHECKING:
+    from dteps.tree.memory import Memory
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A variable that a tree may test, with its value in every state."""
+
+    name: str
+    values: Ints  # bool for a Boolean, else the narrowest signed type: widen before arithmetic
+    low: int
+    high: int
+    module: str | None = None  # None for globals and memory
+    family: str | None = None  # shared by the copies of one variable in renamed modules
+
+
+@dataclass(frozen=True)
+class Command:
+    """A PRISM command or JANI edge, in PRISM syntax, with formulas expanded and constants named."""
+
+    module: str
+    position: int  # from 1
+    label: str  # empty if unlabelled
+    guard: str  # usable as a predicate; for JANI it includes the source location
+    updates: str  # everything after the arrow
+
+    @property
+    def name(self) -> str:
+        return f"{self.module}#{self.position}"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The commands that make up a choice. The loop added to a deadlock has none."""
+
+    label: str  # empty if unlabelled
+    commands: tuple[Command, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    mdp: Mdp
+    objective: Objective
+    variables: tuple[Variable, ...]  # in the order of the source, memory last
+    origins: tuple[Origin, ...]
+    origin: Ints  # int32, per choice, into origins
+    constants: Mapping[str, bool | int | Fraction] = field(default_factory=dict)
+    memory: "Memory | None" = None  # if set, the states are pairs of a state and a memory
+
+    def columns(self, states: Ints | slice = slice(None)) -> dict[str, Ints]:
+        """The values of every variable in these states."""
+        return {variable.name: variable.values[states] for variable in self.variables}

@@ -1,0 +1,21 @@
+"""What a run tells its surroundings, and asks of them."""
+
+
+class Observer:
+    """Ignores everything. The console and the tracker override what they need."""
+
+    def stage_started(self, stage: str) -> None:
+        """A stage begins. A stage can come several times in one run."""
+
+    def stage_finished(self, stage: str, seconds: float, figures: dict[str, float]) -> None:
+        """A stage ends, with figures such as `states`, `rows`, `nodes`, `value` and `gap`."""
+
+    def improved(self, nodes: int, gap: float, evaluations: int) -> None:
+        """The search has a better tree."""
+
+    def warn(self, message: str) -> None:
+        """Something that the user should know, though the run goes on."""
+
+    def should_stop(self) -> bool:
+        """Whether to settle for the best tree so far, after a timeout or Ctrl-C."""
+        return False

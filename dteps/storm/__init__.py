@@ -1,0 +1,1 @@
+"""The only importer of stormpy: reading models, building them, evaluating predicates."""

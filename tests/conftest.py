@@ -1,0 +1,20 @@
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """The folder of small models that trip up tools of this kind."""
+    return ROOT / "tests" / "cases"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The benchmark models and the referee, which are not part of the repository."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "referee.py").is_file():
+        pytest.skip("needs the benchmark models and the referee in ../shared")
+    return folder
