@@ -101,7 +101,7 @@ def evaluate(e: "Expression", values: Mapping[str, Any]) -> Any:
             levels, codes = np.unique(columns[name], return_inverse=True)
             _, first, rows = np.unique(rows * len(levels) + codes, True, True)
         columns |= {name: columns[name][first] for name in many}
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         result = _value(e, columns, kind)
     return result[rows] if many else result.tolist()[0]
 

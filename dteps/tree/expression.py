@@ -29,8 +29,8 @@ PRECEDENCE = {**INFIX, "?": CHOICE, "!": PREFIX, "neg": PREFIX}
 COMPARISONS = ("=", "!=", "<", "<=", ">", ">=")
 CONNECTIVES = ("&", "|", "=>", "!")
 _SYNONYMS = {"<=>": "=", "xor": "!=", "^": "pow", "%": "mod"}
+# 0 stands for two or more.
 _ARITY = {"min": 0, "max": 0, "floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
-_COUNTS = {"atLeastOneOf": ">=", "atMostOneOf": "<=", "exactlyOneOf": "="}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]{0,400}\.)?[0-9]{1,400}(?:[eE][-+]?[0-9]{1,3})?)"
     r"|(?P<name>[A-Za-z_][A-Za-z0-9_]*)|<=>|=>|[<>!]=|==|&&|\|\||\S"
@@ -139,7 +139,7 @@ def parse(text: str) -> Expression:
             reduce(CHOICE)
         opener, start = pending[-1] if pending else ("", -1)
         if operand_next and match["name"] and tokens and tokens[-1][0] == "(":
-            if token not in _ARITY and token not in _COUNTS:
+            if token not in _ARITY:
                 raise refuse(f"there is no function {token}")
             pending.append((token + tokens.pop()[0], len(done)))
         elif operand_next and match.lastgroup:
@@ -165,8 +165,8 @@ def parse(text: str) -> Expression:
         elif not operand_next and token == ")" and opener.endswith("("):
             pending.pop()
             if function := opener[:-1]:
-                count, arity = len(done) - start, _ARITY.get(function)
-                if arity is not None and (count != arity if arity else count < 2):
+                count, arity = len(done) - start, _ARITY[function]
+                if count != arity if arity else count < 2:
                     raise refuse(f"{function} takes {arity or 'at least 2'} argument(s)")
                 done[start:] = [_call(function, done[start:])]
         else:
@@ -191,11 +191,6 @@ def _atom(token: str, kind: str) -> Expression:
 def _call(function: str, arguments: list[Expression]) -> Expression:
     if function == "round":
         return apply("floor", apply("+", arguments[0], literal(Fraction(1, 2))))
-    if function in _COUNTS:
-        total, *terms = (apply("?", test, literal(1), literal(0)) for test in arguments)
-        for term in terms:
-            total = apply("+", total, term)
-        return apply(_COUNTS[function], total, literal(1))
     return apply(function, *arguments)
 
 
