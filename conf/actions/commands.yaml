@@ -1,0 +1,2 @@
+# Labels and single commands.
+_target_: dteps.learn.actions.Commands

@@ -1,0 +1,2 @@
+# Also groups of commands that are never enabled together.
+_target_: dteps.learn.actions.Grouped

@@ -1,0 +1,4 @@
+# @package _global_
+model: ${qvbs}/consensus/consensus.4.prism
+constants: {K: 4}
+property: 'R{"steps"}min=? [ F "finished" ]'

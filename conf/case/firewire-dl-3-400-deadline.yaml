@@ -1,0 +1,4 @@
+# @package _global_
+model: ${qvbs}/firewire_dl/firewire_dl.prism
+constants: {delay: 3, deadline: 400}
+property: 'Pmin=? [ F s=9 ]'

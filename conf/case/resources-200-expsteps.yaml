@@ -1,0 +1,4 @@
+# @package _global_
+model: ${qvbs}/resource-gathering/resource-gathering.pm
+constants: {B: 200, GOLD_TO_COLLECT: 15, GEM_TO_COLLECT: 15}
+property: 'Tmin=? [F "success"]'

@@ -1,0 +1,4 @@
+# @package _global_
+model: ${qvbs}/zeroconf_dl/zeroconf_dl.prism
+constants: {N: 1000, K: 1, reset: false, deadline: 50}
+property: 'Pmin=? [ !(l=4 & ip=2) U t>=deadline ]'

@@ -1,0 +1,2 @@
+# One optimal action per state.
+_target_: dteps.dataset.initial.Controller

@@ -1,0 +1,2 @@
+# Every optimal action that makes progress.
+_target_: dteps.dataset.initial.Permissive

@@ -1,0 +1,9 @@
+defaults: [default, _self_]
+c:
+  _target_: dteps.export.exporters.CCode
+python:
+  _target_: dteps.export.exporters.PythonCode
+closed_loop:
+  _target_: dteps.export.exporters.ClosedLoop
+dataset:
+  _target_: dteps.export.exporters.DatasetCsv

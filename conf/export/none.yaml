@@ -1,0 +1,1 @@
+# Only tree.json and result.json.

@@ -1,0 +1,2 @@
+# A state weighs what a wrong action there would lose.
+_target_: dteps.learn.weights.CostOfError

@@ -1,0 +1,2 @@
+# Every state weighs the same.
+_target_: dteps.learn.weights.Uniform

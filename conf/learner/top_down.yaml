@@ -1,0 +1,2 @@
+# Greedy splits by weighted entropy.
+_target_: dteps.learn.learners.TopDown

@@ -1,0 +1,3 @@
+# A variable against a number.
+axis:
+  _target_: dteps.learn.predicates.Axis

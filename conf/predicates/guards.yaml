@@ -1,0 +1,3 @@
+# The guards of the model's commands.
+guards:
+  _target_: dteps.learn.predicates.Guards

@@ -1,0 +1,3 @@
+# Drop the states in which the controller matters too little.
+agency:
+  _target_: dteps.dataset.reductions.Agency

@@ -1,0 +1,1 @@
+defaults: [unreach, all_safe, agency, dominance]

@@ -1,0 +1,3 @@
+# Drop the states in which every action is allowed.
+all_safe:
+  _target_: dteps.dataset.reductions.AllSafe

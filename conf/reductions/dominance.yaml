@@ -1,0 +1,3 @@
+# Drop the states whose choice cannot change the outcome.
+dominance:
+  _target_: dteps.dataset.reductions.Dominance

@@ -1,0 +1,1 @@
+# Keep every state of the dataset.

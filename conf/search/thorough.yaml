@@ -1,0 +1,2 @@
+_target_: dteps.search.search.Search
+effort: 5.0

@@ -1,0 +1,1 @@
+# Grow until every leaf is pure.

@@ -1,0 +1,2 @@
+# Certified size against gap, from one node to gap 0.
+_target_: dteps.cli.tasks.Frontier

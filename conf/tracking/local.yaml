@@ -1,0 +1,3 @@
+# SQLite in the outputs folder.
+store: local
+experiment: dteps

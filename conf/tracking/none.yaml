@@ -1,0 +1,1 @@
+# MLflow is not even imported.

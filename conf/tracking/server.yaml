@@ -1,0 +1,3 @@
+# The server at MLFLOW_TRACKING_URI.
+store: server
+experiment: dteps

@@ -1,0 +1,67 @@
+"""One job in its folder: supervised, shown on the console and tracked."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from types import SimpleNamespace
+
+from omegaconf import DictConfig
+
+from dteps.cli import schema
+from dteps.cli.console import Console
+from dteps.cli.settings import Outcome, Settings
+from dteps.cli.supervisor import Supervisor
+from dteps.cli.worker import LOG
+from dteps.tracking.tracker import Tracker
+
+
+def execute(
+    settings: Settings,
+    directory: Path,
+    console: Console,
+    tracker: Tracker | None,
+    presses: Callable[[], int],
+) -> Outcome:
+    """The tracker starts once the input is accepted. The caller waits for it."""
+    listeners: list[object] = [console]
+    if tracker:
+        listeners += [tracker, SimpleNamespace(accepted=tracker.start)]
+    (directory / LOG).write_text("")
+    began = time.monotonic()
+    supervisor = Supervisor(settings, directory, listeners, presses)
+    outcome = supervisor.run()
+    console.clear()
+    if tracker and tracker.started:
+        usage = {"seconds": time.monotonic() - began, "memory_mb": supervisor.peak_memory / 1e6}
+        record(tracker, outcome, directory, usage)
+    return outcome
+
+
+def record(tracker: Tracker, outcome: Outcome, directory: Path, usage: dict[str, float]) -> None:
+    status = "FINISHED" if outcome.status == 0 else "KILLED" if outcome.interrupted else "FAILED"
+    figures = {**outcome.result, **usage, "folder": str(directory)}
+    if outcome.reason:
+        figures["reason"] = outcome.reason
+    files = [directory / name for name in (*outcome.files, LOG, ".hydra/config.yaml")]
+    description = "\n\n".join(filter(None, (outcome.reason, outcome.report)))
+    tracker.finish(status, figures, description, directory, filter(Path.is_file, files))
+
+
+def run_name(config: DictConfig) -> str:
+    """The problem, and what else was typed about it."""
+    model = Path(str(config.model)).stem if config.model else schema.ROBOT.stem
+    unsaid = ("model", "case", "qvbs", "outputs", "tracking")
+    typed = [
+        label(override)
+        for override in config.hydra.overrides.task
+        if override.lstrip("+").partition("=")[0].partition(".")[0] not in unsaid
+    ]
+    return " ".join([config.hydra.runtime.choices.get("case") or model, *typed])
+
+
+def label(override: str) -> str:
+    """An override as people write it."""
+    key, equals, value = override.partition("=")
+    if len(value) > 1 and value[0] == value[-1] == "'":
+        value = value[1:-1].replace("\\'", "'")
+    return key.lstrip("+").removeprefix("constants.") + equals + value

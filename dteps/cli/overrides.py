@@ -1,0 +1,87 @@
+"""From what people type to what Hydra's override grammar accepts."""
+
+import re
+from collections.abc import Iterable
+
+from hydra.core.override_parser.types import Quote, QuotedString
+
+from dteps.errors import InputError
+
+TEXT_KEYS = {
+    *("model", "property", "properties", "tree", "qvbs", "outputs"),
+    *("tracking.experiment", "hydra.run.dir", "hydra.sweep.dir"),
+}
+_STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_QUOTED = re.compile(rf"(?:{_STRING})(?:\s*,\s*(?:{_STRING}))*")
+_SWEEP_FUNCTION = re.compile(r"(range|choice|sort|shuffle)\(.*\)")
+
+
+def rewrite(arguments: Iterable[str], sweep: bool) -> list[str]:
+    """Quote properties and paths, and turn `constants=K=4,N=2` into one override per constant.
+
+    In a sweep, commas outside brackets and quotes still separate values.
+    """
+    overrides = []
+    for argument in arguments:
+        key, equals, value = argument.partition("=")
+        name = key.lstrip("+")
+        if key.startswith("~"):
+            overrides.append(argument)
+        elif not equals:
+            hint = f"model={key}" if "." in key else "key=value"
+            raise InputError(f"cannot read {argument!r}: write {hint}, and quote what has spaces")
+        elif name == "constants":
+            overrides += _constants(value, sweep)
+        elif name.startswith("constants."):
+            overrides.append(_constant(name.removeprefix("constants."), _split(value), sweep))
+        elif name in TEXT_KEYS and value != "null" and not _QUOTED.fullmatch(value):
+            values = _split(value) if sweep and not name.startswith("hydra.") else [value]
+            overrides.append(f"{key}={','.join(map(quote, values))}")
+        else:
+            overrides.append(argument)
+    return overrides
+
+
+def quote(text: str) -> str:
+    return QuotedString(text, Quote.single).with_quotes()
+
+
+def assignments(text: str) -> dict[str, list[str]]:
+    """`K=2,4,N=2` and `K=2,K=4,N=2` both give K two values and N one."""
+    values: dict[str, list[str]] = {}
+    name = ""
+    for part in filter(None, _split(text)):
+        if "=" in part:
+            name, part = (side.strip() for side in part.split("=", 1))
+        if not name.isidentifier() or not part:
+            raise InputError(f"cannot read the constants {text!r}: write constants=K=4,N=2")
+        values.setdefault(name, []).append(part)
+    return values
+
+
+def _constants(value: str, sweep: bool) -> list[str]:
+    if _QUOTED.fullmatch(value) or value.startswith("{"):
+        return [f"++constants={value}"]
+    return [_constant(name, values, sweep) for name, values in assignments(value).items()]
+
+
+def _constant(name: str, values: list[str], sweep: bool) -> str:
+    if len(values) > 1 and not sweep:
+        raise InputError(f"the constant {name} has several values: add -m to sweep over them")
+    # Quoted, since Hydra would round a long decimal to a double.
+    kept = (
+        value if _QUOTED.fullmatch(value) or _SWEEP_FUNCTION.fullmatch(value) else quote(value)
+        for value in values
+    )
+    return f"++constants.{name}={','.join(kept)}"
+
+
+def _split(text: str) -> list[str]:
+    parts, depth = [""], 0
+    for token in re.findall(r'"[^"]*"|.', text, re.DOTALL):
+        depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
+        if token == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return [part.strip() for part in parts]

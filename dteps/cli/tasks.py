@@ -1,0 +1,122 @@
+"""From settings to a run object, and from its result to files and a report."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
+
+from dteps.cli.settings import Option, Outcome, Settings
+from dteps.errors import InputError, UnsupportedError
+from dteps.export.text import rules
+from dteps.observer import Observer
+from dteps.tree.tree import Tree
+
+if TYPE_CHECKING:
+    from dteps.run import Run
+
+
+def check_input(settings: Settings) -> None:
+    """Find what can be found without building the model, or importing numba."""
+    if settings.tree:
+        Tree.load(settings.tree)
+
+
+def perform(settings: Settings, directory: Path, observer: Observer) -> Outcome:
+    from dteps.cache import SolveCache
+    from dteps.run import Run
+
+    options = {group: _create(option) for group, option in settings.options.items()}
+    lists = {group: tuple(map(_create, parts)) for group, parts in settings.lists.items()}
+    task, exporters = options.pop("task"), lists.pop("export")
+    run = Run(
+        model=settings.model,
+        property=settings.property,
+        constants=settings.constants,
+        properties=settings.properties,
+        tolerance=settings.tolerance,
+        portfolio=tuple((_create(data), _create(weights)) for data, weights in settings.portfolio),
+        fallback=settings.fallback,
+        certify=settings.certify,
+        seed=settings.seed,
+        tree=settings.tree,
+        max_nodes=settings.max_nodes,
+        workers=settings.workers,
+        cache=SolveCache(settings.cache) if settings.cache else None,
+        **{**options, **lists},
+    )
+    return task.perform(run, exporters, directory, observer)
+
+
+class Learn:
+    def perform(
+        self, run: "Run", exporters: Sequence[Any], directory: Path, observer: Observer
+    ) -> Outcome:
+        result = run.execute(observer)
+        result.save(directory)
+        files = [directory / "tree.json", directory / "result.json"]
+        observer.stage_started("export")
+        began = time.perf_counter()
+        for exporter in exporters:
+            try:
+                files += exporter.write(result, directory)
+            except UnsupportedError as error:
+                observer.warn(str(error))
+        observer.stage_finished("export", time.perf_counter() - began, {})
+        figures = result.to_json()
+        report = f"{rules(result.tree).rstrip()}\n\n{verdict(figures)}"
+        return Outcome(0, "", report, figures, _names(files, directory))
+
+
+class Check:
+    def perform(
+        self, run: "Run", exporters: Sequence[Any], directory: Path, observer: Observer
+    ) -> Outcome:
+        from dteps.tasks.check import check
+
+        return _outcome(check(run, observer), directory, "the tree fails the check")
+
+
+class Frontier:
+    def perform(
+        self, run: "Run", exporters: Sequence[Any], directory: Path, observer: Observer
+    ) -> Outcome:
+        from dteps.tasks.frontier import frontier
+
+        return _outcome(frontier(run, observer), directory, "the frontier is incomplete")
+
+
+def verdict(result: dict[str, Any]) -> str:
+    lines = {
+        "nodes": "{nodes} (depth {depth}, comparisons {comparisons})".format(**result),
+        "value": f"{float(result['value']):.12g}",
+        "optimum": f"{float(result['optimum']):.12g}",
+        "gap": f"{float(result['gap']):.3g} (eps {float(result['eps']):g}, {result['tolerance']})",
+        "certificate": result["certificate"],
+        "minimal": result.get("minimal"),
+    }
+    return "\n".join(f"{name:<12} {text}" for name, text in lines.items() if text)
+
+
+def _outcome(answer: Any, directory: Path, reason: str) -> Outcome:
+    files = _names(answer.save(directory), directory)
+    status, reason = (0, "") if answer.ok else (1, reason)
+    return Outcome(status, reason, answer.summary().rstrip(), answer.to_json(), files)
+
+
+def _names(files: list[Path], directory: Path) -> list[str]:
+    return [str(file.relative_to(directory)) for file in files]
+
+
+def _create(option: Option | None) -> Any:
+    if option is None:
+        return None
+    try:
+        return instantiate(option, _convert_="all")
+    except InstantiationException as error:
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        raise InputError(f"cannot create {option['_target_']}: {cause}") from None
