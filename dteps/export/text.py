@@ -1,47 +1,82 @@
-"""The tree as if/else text."""
+"""The tree as if/else text, and the words that all exports share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from dteps.tree.tree import Action, Leaf, Node, Split, Tree
 
 UNIFORM = "(uniform)"
+LEGEND_LINES = 6  # per action; the tree file and the report have them all
 
 
 def rules(tree: Tree) -> str:
-    """The rules, then a legend of the actions whose names do not say everything."""
-    lines = []
-    stack: list[tuple[Node, str, bool]] = [(tree.root, "", False)]
-    while stack:
-        node, indent, is_else = stack.pop()
-        if isinstance(node, Leaf):
-            lines.append(f"{indent}{'else: ' * is_else}{caption(tree, node)}")
-            continue
-        head = f"{indent}{'elif' if is_else else 'if'} {caption(tree, node)}:"
-        stack.append((node.otherwise, indent, True))
-        if isinstance(node.then, Leaf):
-            lines.append(f"{head} {caption(tree, node.then)}")
-        else:
-            lines.append(head)
-            stack.append((node.then, indent + "    ", False))
-    entries = []
+    """The rules, then a legend of the memory and of the actions that are not plain labels."""
+    legend = []
     for name, action in tree.actions.items():
         if action.label != name:
-            entries += [f"{name}: {selector(action)}", *(f"    {x}" for x in action.description)]
-    return "\n".join(map(printable, lines + [""] * bool(entries) + entries))
+            lines = list(action.description[:LEGEND_LINES])
+            if hidden := len(action.description) - len(lines):
+                lines.append(f"and {hidden} more")
+            legend += [f"{name}: {selector(action)}", *(f"    {line}" for line in lines)]
+    if tree.memory is not None:
+        legend += [f"{name}: {meaning}" for name, meaning in tree.memory.legend.items()]
+    body = [line for line, _ in rule_lines(tree)]
+    return "\n".join(map(printable, body + [""] * bool(legend) + legend))
+
+
+def rule_lines(tree: Tree) -> list[tuple[str, int]]:
+    """Each line of the rules, with the number of the first node that it shows."""
+    lines = []
+    stack = [(0, "", False)]
+    while stack:
+        number, indent, is_else = stack.pop()
+        text = caption(tree, tree.order[number])
+        if isinstance(tree.order[number], Leaf):
+            lines.append((f"{indent}{'else: ' * is_else}{text}", number))
+            continue
+        head = f"{indent}{'elif' if is_else else 'if'} {f'({text})' if ':' in text else text}:"
+        stack.append((tree.ends[number + 1], indent, True))
+        if isinstance(then := tree.order[number + 1], Leaf):
+            lines.append((f"{head} {caption(tree, then)}", number))
+        else:
+            lines.append((head, number))
+            stack.append((number + 1, indent + "    ", False))
+    return lines
 
 
 def caption(tree: Tree, node: Node) -> str:
     """What a node says to a reader."""
     if isinstance(node, Split):
-        return node.predicate
+        return tree.memory.words(node.predicate) if tree.memory else node.predicate
     return UNIFORM if node.action is None else node.action
 
 
 def selector(action: Action) -> str:
     """Which choices an action selects, in words."""
     if action.commands is not None:
-        return f"command{'s' * (len(action.commands) != 1)} {', '.join(action.commands)}"
+        shown = ", ".join(action.commands[:LEGEND_LINES])
+        hidden = len(action.commands[LEGEND_LINES:])
+        more = f" and {hidden} more" if hidden else ""
+        return f"command{'s' * (len(action.commands) != 1)} {shown}{more}"
     if action.module is not None:
         return f"the unlabelled commands of {action.module}"
     return f"the label {action.label}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def valuation(values: Mapping[str, Any]) -> str:
+    """Such as `x=1 done=false`."""
+    return " ".join(f"{name}={str(value).lower()}" for name, value in values.items())
+
+
+def table(rows: Sequence[Sequence[object]]) -> str:
+    """Rows in aligned columns."""
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 def printable(text: str) -> str:

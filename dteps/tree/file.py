@@ -8,6 +8,7 @@ from typing import Any
 
 from dteps.errors import InputError, UnsupportedError
 from dteps.tree.expression import parse
+from dteps.tree.memory import Memory
 from dteps.tree.tree import Action, Leaf, Node, Split, Tree
 
 FORMAT, VERSION = "dteps-tree", 1
@@ -51,8 +52,6 @@ def loads(text: str) -> Tree:
             raise InputError(f'the tree file needs an object "{key}"')
     memory = None
     if document.get("memory") is not None:
-        from dteps.tree.memory import Memory
-
         memory = Memory.from_json(document["memory"])
     return Tree(
         _read_nodes(document["tree"]),

@@ -5,16 +5,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from dteps.arrays import Bools, Ints
 from dteps.errors import InputError
+from dteps.files import read_text, write_atomically
 from dteps.tree.expression import parse
-
-if TYPE_CHECKING:
-    from dteps.tree.memory import Memory
+from dteps.tree.memory import Memory
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ class Tree:
     root: Node
     actions: Mapping[str, Action]
     constants: Mapping[str, Any] = field(default_factory=dict)
-    memory: "Memory | None" = None
+    memory: Memory | None = None
     about: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -189,15 +188,11 @@ class Tree:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the tree file."""
-        from dteps.files import write_atomically
-
         write_atomically(Path(path), self.dumps())
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Tree":
         """Read a tree file, in any common encoding."""
-        from dteps.files import read_text
-
         text = read_text(Path(path))
         try:
             return Tree.loads(text)
@@ -211,3 +206,9 @@ class Tree:
         from dteps.export.text import rules
 
         return rules(self)
+
+    def _repr_svg_(self) -> str:
+        """How a notebook draws it."""
+        from dteps.export.picture import tree_svg
+
+        return tree_svg(self)

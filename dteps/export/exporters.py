@@ -1,0 +1,104 @@
+"""The exporters that conf/export names. Each imports what it needs only when it writes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from dteps.files import write_atomically
+
+if TYPE_CHECKING:
+    from dteps.result import Result
+
+
+class Exporter(Protocol):
+    def write(self, result: "Result", directory: Path) -> list[Path]:
+        """Write files about the result, and return their paths."""
+
+
+class Text:
+    """tree.txt"""
+
+    def write(self, result: "Result", directory: Path) -> list[Path]:
+        return write_files(directory, {"tree.txt": f"{result.tree}\n"})
+
+
+class Dot:
+    """tree.dot"""
+
+    def write(self, result: "Result", directory: Path) -> list[Path]:
+        from dteps.export.picture import tree_dot
+
+        return write_files(directory, {"tree.dot": tree_dot(result.tree)})
+
+
+class Svg:
+    """tree.svg, and memory.svg for a tree with an automaton"""
+
+    def write(self, result: "Result", directory: Path) -> list[Path]:
+        from dteps.export.picture import automaton_svg, tree_svg
+
+        pictures, memory = {"tree.svg": tree_svg(result.tree)}, result.tree.memory
+        if memory and memory.automaton and (picture := automaton_svg(memory.automaton)):
+            pictures["memory.svg"] = picture
+        return write_files(directory, pictures)
+
+
+class Report:
+    """report.html"""
+
+    def write(self, result: "Result", directory: Path) -> list[Path]:
+        from dteps.export.report import report
+
+        return write_files(directory, {"report.html": report(result)})
+
+
+class CCode:
+    """controller.c"""
+
+    def write(self, result: "Result", directory: Path) -> list[Path]:
+        from dteps.export.c_code import c_source
+
+        source = c_source(result.tree, _variables(result), _about(result))
+        return write_files(directory, {"controller.c": source})
+
+
+class PythonCode:
+    """controller.py"""
+
+    def write(self, result: "Result", directory: Path) -> list[Path]:
+        from dteps.export.python_code import python_source
+
+        source = python_source(result.tree, _variables(result), _about(result))
+        return write_files(directory, {"controller.py": source})
+
+
+class DatasetCsv:
+    """dataset.csv, and dataset.json with the names of its columns and actions"""
+
+    def write(self, result: "Result", directory: Path) -> list[Path]:
+        import json
+
+        from dteps.export.dataset_csv import dataset_csv
+
+        rows, names = dataset_csv(result.instance.problem, result.dataset)
+        legend = json.dumps(names, ensure_ascii=False, indent=2) + "\n"
+        return write_files(directory, {"dataset.csv": rows, "dataset.json": legend})
+
+
+def write_files(directory: Path, contents: Mapping[str, str | bytes]) -> list[Path]:
+    for name, content in contents.items():
+        write_atomically(Path(directory) / name, content)
+    return [Path(directory) / name for name in contents]
+
+
+def _variables(result: "Result") -> list[str]:
+    """The model's own variables."""
+    return [variable.name for variable in result.instance.built.variables]
+
+
+def _about(result: "Result") -> str:
+    certificate, model = result.certificate, Path(result.instance.source.path).name
+    return (
+        f"Certified on {model} for {result.instance.property}: "
+        f"value {certificate.value:.10g}, gap {certificate.gap:.3g}."
+    )
