@@ -145,7 +145,7 @@ class _Menu:
         self, problem: Problem, states: Ints, choices: Choices, start: Iterable[Proposal] = ()
     ) -> None:
         self.choices = choices
-        self.present = np.zeros(len(problem.origins), bool)
+        self.present = np.full(len(problem.origins), len(states) == 0)  # a leaf may need a name
         self.present[problem.origin[spans(problem.mdp.first_choice, states)]] = True
         self.kept: list[Proposal] = []
         self.selects = [np.zeros_like(self.present)]
