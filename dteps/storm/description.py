@@ -1,0 +1,49 @@
+"""What dteps needs to know of a model's text, whichever language it is in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dteps.errors import UnsupportedError
+from dteps.mdp.problem import Command
+
+_KINDS = {
+    "DTMC": "a DTMC, which has no choices for a tree to make; "
+    "if its overlapping commands are meant as choices, change its type to mdp",
+    "CTMC": "a CTMC; dteps needs a discrete-time model with choices, of type mdp",
+    "CTMDP": "a CTMDP; dteps needs a discrete-time model, of type mdp",
+    "MA": "a Markov automaton; dteps needs a discrete-time model, of type mdp",
+    "POMDP": "a POMDP; a tree reads every variable, so if the controller may see them all, "
+    "change the type to mdp and remove the observables",
+    "SMG": "a stochastic game; if one controller may make the choices of all players, "
+    "change the type to mdp and remove the players",
+    "PTA": "a timed automaton; turn its clocks into integer variables, in a model of type mdp",
+}
+
+
+def not_an_mdp(name: str, kind: str) -> UnsupportedError:
+    what = _KINDS.get(kind.upper(), f"of type {kind.lower()}; dteps needs the type mdp")
+    return UnsupportedError(f"{name} is {what}")
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A state variable. Bounds are None for a Boolean, and where the model gives none."""
+
+    name: str
+    low: int | None
+    high: int | None
+    module: str | None
+    family: str | None = None
+
+
+@dataclass(frozen=True)
+class Description:
+    variables: tuple[Declaration, ...]
+    commands: Mapping[int, Command]  # by the number that Storm's choice origins use
+    # Per command, the common denominator of its probabilities; None if they read the state.
+    denominators: Mapping[int, int | None]
+    labels: Mapping[str, Any]  # Storm's expressions
+    # Per reward structure, the PRISM text of every amount that it can pay; None if not known.
+    rewards: Mapping[str, tuple[str, ...] | None]
+    properties: Mapping[str, str] = field(default_factory=dict)
