@@ -53,7 +53,7 @@ class Composer:
 
     def _explain(self, error: Exception, overrides: list[str]) -> str:
         if isinstance(error, OverrideParseException):
-            return f"cannot read {error.override!r}: write key=value, or key=\"'value'\" for odd values"
+            return f"cannot read {error.override!r}: write key=value, or key=\"'odd value'\""
         groups = self.hydra.list_all_config_groups()
         defaults = self.loader.load_configuration("config", [], RunMode.RUN)
         text = str(error) or str(error.__cause__)

@@ -22,7 +22,7 @@ def run(composer: Composer, config: DictConfig) -> int:
     settings = schema.read(config)
     console = Console()
     store = settings.store
-    tracker = store and Tracker(store, job.run_name(config), schema.parameters(config))
+    tracker = Tracker(store, job.run_name(config), schema.parameters(config)) if store else None
 
     def task(_: DictConfig) -> int:
         directory = Path(HydraConfig.get().runtime.output_dir)

@@ -49,9 +49,8 @@ class Launched:
         if self._presses():
             return
         console = Console(this.name, redraw=os.getpid() == self.pid)
-        tracker = self.store and Tracker(
-            self.store, this.name, schema.parameters(config), self.parent
-        )
+        parameters = schema.parameters(config)
+        tracker = Tracker(self.store, this.name, parameters, self.parent) if self.store else None
         began = time.monotonic()
         try:
             settings = schema.read(config)
@@ -100,7 +99,7 @@ def _sweep(
     console = Console()
     OmegaConf.save(config, folder / "multirun.yaml")
     done = {this.number: record for this in jobs if (record := this.record()) and _final(record)}
-    tracker = store and _parent(store, config, jobs, folder, done)
+    tracker = _parent(store, config, jobs, folder, done) if store else None
     if tracker and tracker.error:
         console.warn(f"MLflow will not record this sweep: {tracker.error}")
         store = tracker = None
@@ -117,7 +116,8 @@ def _sweep(
     for this in todo:
         this.forget()
     by_folder = {this.directory: this for this in todo}
-    task = Launched(by_folder, len(jobs), stop_file, store, tracker and tracker.run_id, os.getpid())
+    parent = tracker.run_id if tracker else None
+    task = Launched(by_folder, len(jobs), stop_file, store, parent, os.getpid())
     try:
         if todo:
             _launch(composer, config, task)

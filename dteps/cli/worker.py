@@ -1,6 +1,7 @@
 """The process that computes. It does one job after another, and so keeps its built model."""
 
 import faulthandler
+import logging
 import mmap
 import os
 import signal
@@ -96,6 +97,8 @@ def main(pipe: int, flag: int) -> None:
     relay = Relay(connection, mmap.mmap(flag, 1))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     faulthandler.enable()
+    logging.basicConfig(format="%(name)s: %(message)s")
+    logging.getLogger("dteps").setLevel(logging.INFO)
     from dteps.cli import tasks  # noqa: F401  (now, while the supervisor is busy with Hydra)
 
     while True:

@@ -5,6 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -60,7 +61,8 @@ class Tracker(Observer):
 
     def discard(self, run_ids: Collection[str]) -> None:
         """Move runs that are about to be redone to MLflow's bin."""
-        self._attempt(lambda: [self._client.delete_run(run_id) for run_id in run_ids])
+        for run_id in run_ids:
+            self._attempt(partial(self._client.delete_run, run_id))
 
     def stage_finished(self, stage: str, seconds: float, figures: dict[str, float]) -> None:
         times = self._stages.setdefault(stage, [])
