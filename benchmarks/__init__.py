@@ -1,0 +1,1 @@
+"""Measurements of dteps on public models. Not part of the installed package."""

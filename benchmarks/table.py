@@ -1,0 +1,99 @@
+"""The records of a suite as Markdown: a row per case, then totals and medians per ε."""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from statistics import median
+
+from benchmarks.suite import Case, Record
+
+PUBLISHED = {
+    "best": "dtcontrol_eps_best",
+    "combined_agency": "dtcontrol_eps_combined_agency",
+    "portfolio": "dtcontrol_eps_portfolio",
+}
+NONE = "–"
+CELLS = {
+    "nodes": "{nodes}",
+    "published": "{published}",
+    "comparisons": "{comparisons}",
+    "seconds": "{wall:.1f}",
+    "CPU seconds": "{cpu:.1f}",
+    "peak GB": "{gigabytes:.2f}",
+    "evaluations/s": "{evaluations_per_second:.0f}",
+}
+
+
+def verdict(record: Record) -> str:
+    return record.get("error") or record.get("referee", "")
+
+
+def table(cases: Sequence[Case], records: Sequence[Record], against: str) -> str:
+    named = {case["name"]: case for case in cases}
+    records = [
+        record
+        | {"gigabytes": record["peak"] / 1e9}
+        | _published(named[record["case"]], record["eps"], against)
+        for record in records
+    ]
+    levels = list(dict.fromkeys(record["eps"] for record in records))
+    cells = {title: form for title, form in CELLS.items() if any(_show(form, r) for r in records)}
+    timed = any("storm" in record or "storm_error" in record for record in records)
+    rows = [["case", *cells, *["Storm seconds"] * timed]]
+    for name in named:
+        own = [record for record in records if record["case"] == name]
+        row = [" / ".join(_show(form, record) or NONE for record in own) for form in cells.values()]
+        storm = ">" * own[0].get("storm_capped", False) + (_show("{storm:.1f}", own[0]) or NONE)
+        rows.append([name, *row, *[storm] * timed])
+
+    summaries = [_summary([record for record in records if record["eps"] == eps]) for eps in levels]
+    totals = [["ε", *levels]] + [
+        [title, *(summary.get(title, NONE) for summary in summaries)]
+        for title in dict.fromkeys(title for summary in summaries for title in summary)
+    ]
+    caption = f"Cells are at ε = {' / '.join(levels)}."
+    if "published" in cells:
+        caption += f" Published sizes are the paper's `{PUBLISHED[against]}`."
+    faults = [r for r in records if verdict(r) not in ("", "accepted")]
+    notes = "\n".join(f"- {r['case']} at {r['eps']}: {verdict(r)}" for r in faults)
+    return "\n\n".join(filter(None, [caption, _markdown(rows), _markdown(totals), notes])) + "\n"
+
+
+def _published(case: Case, eps: str, against: str) -> Record:
+    sizes = case.get("published", {}).get(PUBLISHED[against], {})
+    size = {Fraction(level): nodes for level, nodes in sizes.items()}.get(Fraction(eps))
+    return {"published": size} if size else {}
+
+
+def _summary(records: Sequence[Record]) -> dict[str, str]:
+    done = [record for record in records if "error" not in record]
+    summary = {"trees": f"{len(done)} of {len(records)}"}
+    if judged := [record["referee"] for record in done if "referee" in record]:
+        summary["accepted by the referee"] = str(judged.count("accepted"))
+    summary |= {f"total {key}": str(sum(r[key] for r in done)) for key in ("nodes", "comparisons")}
+    if pairs := [(r["nodes"], r["published"]) for r in done if "published" in r]:
+        ours, theirs = map(sum, zip(*pairs, strict=True))
+        summary["nodes : published, where there are both"] = f"{ours} : {theirs}"
+        summary["larger than published"] = f"{sum(a > b for a, b in pairs)} of {len(pairs)}"
+    for title, key, digits in (
+        ("seconds", "wall", 1),
+        ("CPU seconds", "cpu", 1),
+        ("peak GB", "gigabytes", 2),
+        ("evaluations/s", "evaluations_per_second", 0),
+    ):
+        if values := [record[key] for record in records if key in record]:
+            summary[f"{title}: median, most"] = (
+                f"{median(values):.{digits}f}, {max(values):.{digits}f}"
+            )
+    return summary
+
+
+def _show(form: str, record: Record) -> str:
+    try:
+        return form.format_map(record)
+    except KeyError:
+        return ""
+
+
+def _markdown(rows: Sequence[Iterable[str]]) -> str:
+    header, *body = (list(row) for row in rows)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body))
