@@ -7,9 +7,8 @@ from types import SimpleNamespace
 
 from omegaconf import DictConfig
 
-from dteps.cli import schema
 from dteps.cli.console import Console
-from dteps.cli.settings import Outcome, Settings
+from dteps.cli.settings import ROBOT, Outcome, Settings
 from dteps.cli.supervisor import Supervisor
 from dteps.cli.worker import LOG
 from dteps.tracking.tracker import Tracker
@@ -49,7 +48,7 @@ def record(tracker: Tracker, outcome: Outcome, directory: Path, usage: dict[str,
 
 def run_name(config: DictConfig) -> str:
     """The problem, and what else was typed about it."""
-    model = Path(str(config.model)).stem if config.model else schema.ROBOT.stem
+    model = Path(str(config.model)).stem if config.model else ROBOT.stem
     unsaid = ("model", "case", "qvbs", "outputs", "tracking")
     typed = [
         label(override)

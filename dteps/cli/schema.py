@@ -12,13 +12,11 @@ from omegaconf.errors import OmegaConfBaseException
 
 from dteps.cli.composer import CONF, folders, suggestion, unknown
 from dteps.cli.overrides import assignments
-from dteps.cli.settings import Option, Settings
+from dteps.cli.settings import ROBOT, Option, Settings
 from dteps.errors import InputError
 from dteps.tolerance import MODES, Tolerance
 from dteps.tracking.store import Store
 
-ROBOT = Path(__file__).resolve().parents[1] / "models" / "robot.prism"
-ROBOT_PROPERTY = 'Pmax=? [!"dead" U "repair"]'
 ONE_CLASS = ("task", "dataset", "impurity", "actions", "learner")
 ONE_CLASS_OR_NONE = ("stopping", "pruning", "search")
 MANY_CLASSES = ("reductions", "predicates", "export")
@@ -44,16 +42,12 @@ def read(config: DictConfig) -> Settings:
             "a case needs its model: add qvbs=DIR, where DIR is the folder benchmarks/mdp of the "
             "Quantitative Verification Benchmark Set (https://github.com/ahartmanns/qcomp)"
         )
-    model, properties = _file(values, "model"), _file(values, "properties")
-    property = None if values["property"] is None else str(values["property"])
-    if model is None and property is None and properties is None:
-        property = ROBOT_PROPERTY
     if not isinstance(values["cache"], bool):
         raise InputError(f"cache must be true or false, not {values['cache']!r}")
     return Settings(
-        model=model or ROBOT,
-        property=property,
-        properties=properties,
+        model=_file(values, "model") or ROBOT,
+        property=None if values["property"] is None else str(values["property"]),
+        properties=_file(values, "properties"),
         constants=_constants(values["constants"]),
         tolerance=Tolerance.of(values["eps"], _one_of(values, "tolerance", *MODES)),
         fallback=_one_of(values, "fallback", "uniform", "forbid"),

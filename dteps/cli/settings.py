@@ -7,6 +7,9 @@ from typing import Any
 from dteps.tolerance import Tolerance
 from dteps.tracking.store import Store
 
+ROBOT = Path(__file__).resolve().parents[1] / "models" / "robot.prism"
+ROBOT_PROPERTY = 'Pmax=? [!"dead" U "repair"]'
+
 Option = dict[str, Any]  # a class as `_target_`, and its arguments
 
 

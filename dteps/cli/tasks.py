@@ -2,15 +2,17 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
-from dteps.cli.settings import Option, Outcome, Settings
+from dteps.cli.settings import ROBOT, ROBOT_PROPERTY, Option, Outcome, Settings
 from dteps.errors import InputError, UnsupportedError
 from dteps.export.text import rules
+from dteps.logic.task import read_task
 from dteps.observer import Observer
 from dteps.tree.tree import Tree
 
@@ -18,10 +20,19 @@ if TYPE_CHECKING:
     from dteps.run import Run
 
 
-def check_input(settings: Settings) -> None:
-    """Find what can be found without building the model, or importing numba."""
-    if settings.tree:
-        Tree.load(settings.tree)
+def accept(settings: Settings) -> Settings:
+    """Fill in the property, and refuse what can be refused without building or numba."""
+    tree = Tree.load(settings.tree) if settings.tree else None
+    checking = isinstance(_create(settings.options["task"]), Check)
+    if checking and tree is None:
+        raise InputError("task=check needs a tree: add tree=FILE")
+    if not (settings.property or settings.properties):
+        if checking and tree and isinstance(tree.about.get("property"), str):
+            settings = replace(settings, property=tree.about["property"])
+        elif settings.model == ROBOT:
+            settings = replace(settings, property=ROBOT_PROPERTY)
+    read_task(settings.model, settings.property, settings.constants, settings.properties)
+    return settings
 
 
 def perform(settings: Settings, directory: Path, observer: Observer) -> Outcome:

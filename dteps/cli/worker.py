@@ -54,7 +54,7 @@ def work(settings: Settings, directory: Path, relay: Relay) -> Outcome:
     from dteps.cli import tasks
 
     try:
-        tasks.check_input(settings)
+        settings = tasks.accept(settings)
         relay.send("accepted")
         _announce_compiling(relay)
         return tasks.perform(settings, directory, relay)
