@@ -91,8 +91,8 @@ class Grouped:
         # Only one command can be the point of a group, so combinations stay within their label.
         alone = [origin for origin in choices.origins if len(origin.commands) == 1]
         for members in (
-            *_grouped(alone, lambda o, c: [c.updates]).values(),
-            *_grouped(combined, lambda o, c: [(o.label, c.module, c.updates)]).values(),
+            *_grouped(alone, lambda o, c: [_doing(c)]).values(),
+            *_grouped(combined, lambda o, c: [(o.label, c.module, _doing(c))]).values(),
         ):
             origin, command = members[0]
             scope = origin.label if len(origin.commands) > 1 else ""
@@ -164,6 +164,11 @@ def _within(scope: str, name: str) -> str:
     return f"{scope}[{name}]" if scope else name
 
 
+def _doing(command: Command) -> Hashable:
+    """Equal for commands with the same updates, in whatever order they are written."""
+    return command.updates if ":" in command.updates else frozenset(_settings(command))
+
+
 def _effect(command: Command) -> str:
     """What the command does if that is short to say, else a command that does the same."""
     effect = ",".join(_settings(command))
@@ -181,4 +186,4 @@ def _settings(command: Command) -> list[str]:
             depth += (text[end] == "(") - (text[end] == ")")
             end += 1
         values[match[1]][text[match.end() : end]] = None
-    return [f"{name}:={'|'.join(options)}" for name, options in values.items()]
+    return [f"{name}:={'|'.join(new)}" for name, new in values.items() if list(new) != [name]]
