@@ -16,7 +16,7 @@ from dteps.errors import InputError
 from dteps.learn.features import Table, Term
 from dteps.learn.growth import Growth
 from dteps.learn.samples import Samples
-from dteps.tree.draft import ACTION, ELSE, FEATURE, LEAF, THEN
+from dteps.tree.draft import ACTION, ELSE, FEATURE, LEAF, THEN, Draft
 from dteps.tree.tree import Action, Leaf, Node, Split, Tree
 
 
@@ -26,6 +26,11 @@ class TreeClassifier(ClassifierMixin, BaseEstimator):
     A node is a leaf at `max_depth`, or if its entropy in bits is below `min_impurity`. After
     `fit`, `tree_` is the tree as a `dteps.Tree`, with the classes as the labels of its actions.
     """
+
+    classes_: NDArray[Any]
+    tree_: Tree
+    _nodes: Draft  # with a column of X as each node's feature
+    _thresholds: Floats
 
     def __init__(self, max_depth: int | None = None, min_impurity: float = 0.0) -> None:
         self.max_depth = max_depth

@@ -8,7 +8,7 @@ import numpy as np
 from dteps.learn.learners import Judge
 from dteps.learn.samples import Samples
 from dteps.observer import Observer
-from dteps.tree.draft import ACTION, ELSE, FEATURE, LEAF, THEN, Draft, compact
+from dteps.tree.draft import ACTION, ELSE, FEATURE, LEAF, THEN, Draft, compact, leaf
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class GreedyPruning:
         pruner = _Pruner(compact(draft), samples, judge, observer, self.checks)
         if pruner.excess > 1:
             return draft
-        if not pruner.collapse_root():
+        if not pruner.collapse_root(samples.default):
             if len(draft) > self.checks:
                 pruner.collapse_in_bulk()
             pruner.collapse_one_by_one()
@@ -48,8 +48,15 @@ class _Pruner:
                 self._parent[[then, otherwise]] = node
                 arriving[then], arriving[otherwise] = samples.split(members, feature, level, equal)
 
-    def collapse_root(self) -> bool:
-        return self._may_check() and self._attempt([0], 1)
+    def collapse_root(self, default: int) -> bool:
+        """Whether one leaf will do: the winner of the vote, or the default."""
+        for action in dict.fromkeys((int(self._vote[0]), default)):
+            if self._may_check():
+                self._checks -= 1
+                if self._judge(leaf(action)) <= 1:
+                    self.draft = leaf(action)
+                    return True
+        return False
 
     def collapse_in_bulk(self) -> None:
         """Bisect on how many of the least disputed nodes can go, for half of the gap left."""

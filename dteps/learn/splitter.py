@@ -24,7 +24,7 @@ def best_split(
     """Its feature, level and `equal`; of equally good ones the first. None if no test divides."""
     labels = np.minimum(labels, MAX_LABELS - 1).astype(np.int64)
     weights = np.maximum(weights / weights.max(), LIGHTEST)
-    totals = np.bincount(labels, weights)
+    totals = np.bincount(labels, weights).astype(np.float64)
     low, first, counts = _histograms(bins, rows.astype(np.int64), labels, weights, len(totals))
     tie = 1e-9 * totals.sum() * entropy(labels, weights)
     feature, level, equal = _scan(counts, first, equality, totals, tie)
