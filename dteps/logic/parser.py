@@ -5,16 +5,16 @@ So `F a & F b` is `F (a & F b)`, as in Storm. Expressions stay text, for Storm t
 """
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 
 from dteps.errors import InputError, UnsupportedError
 from dteps.logic.formula import INFIX, PREFIX, Bound, Formula, Query, atom, join
-from dteps.logic.tokens import Cursor, spell
+from dteps.logic.tokens import Cursor, Token, spell
 
 _RELATIONS = ("<", "<=", ">", ">=")
 _ARITHMETIC = ("+", "-", "*", "/", "^", "%")
 _IN_ATOM = (*_ARITHMETIC, *_RELATIONS, "=", "!=")
-_FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log", "abs", "func")
+FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log", "abs", "func")
 _OPERATOR = re.compile(r"(P|R|T|S|LRA)(min|max)?")
 _NESTED = re.compile(
     r"(P|R|T|S|LRA)(min|max)?\s*(\{[^}]*\})?\s*(min|max)?\s*(=\s*\?|[<>]=?\s*[\w./-]+)\s*\["
@@ -62,6 +62,11 @@ class _Parser(Cursor):
     def query(self) -> Query:
         operator, reward, maximize = self.head()
         self.expect("[")
+        if any(_NESTED.match(self.text, token.start) for token in self.path_tokens()):
+            raise UnsupportedError(
+                "nested operators (P, R, S, A or E inside a formula) are not supported. "
+                "Describe those states by a label or an expression"
+            )
         if operator == "P":
             query = Query(operator, maximize, self.path())
         else:
@@ -74,6 +79,14 @@ class _Parser(Cursor):
         if self.peek().kind != "end":
             raise self.unexpected("the end of the property")
         return query
+
+    def path_tokens(self) -> Iterator[Token]:
+        """The tokens up to the bracket that closes the property."""
+        depth = 1
+        for token in self.tokens[self.at :]:
+            if (depth := depth + (token.text == "[") - (token.text == "]")) == 0:
+                return
+            yield token
 
     def head(self) -> tuple[str, str | None, bool]:
         """Everything before the bracket: the operator, its reward structure, and min or max."""
@@ -180,11 +193,6 @@ class _Parser(Cursor):
             return ~self.unary()
         if self.sees(*PREFIX):
             return self.prefixed()
-        if _NESTED.match(self.text, self.peek().start):
-            raise UnsupportedError(
-                "nested operators (P, R, S, A or E inside a formula) are not supported. "
-                "Describe those states by a label or an expression"
-            )
         if self.peek().kind == "label":
             return atom(self.take().text)
         if self.sees("(") and self.peek(self.group_length()).text not in _IN_ATOM:
@@ -256,7 +264,7 @@ class _Parser(Cursor):
         while True:
             while self.accept("-", "!"):
                 pass
-            if self.sees(*_FUNCTIONS) and self.peek(1).text == "(":
+            if self.sees(*FUNCTIONS) and self.peek(1).text == "(":
                 self.take()
             if self.sees("("):
                 self.at += self.group_length()

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from itertools import pairwise
 from pathlib import Path
 
 from dteps.errors import InputError, UnsupportedError
 from dteps.logic.catalogue import Catalogue
 from dteps.logic.formula import FALSE, TRUE, Bound, Formula, Query, propositions
-from dteps.logic.parser import parse_query
+from dteps.logic.parser import FUNCTIONS, parse_query
 from dteps.logic.tokens import tokenize
 from dteps.observer import Observer
+from dteps.storm.constants import undefined
 from dteps.storm.source import Source, read_source
 
 
@@ -56,7 +59,7 @@ class Task:
 
     @property
     def until(self) -> Until | None:
-        return self.query.path and Until.of(self.query.path)
+        return Until.of(self.query.path) if self.query.path else None
 
     @property
     def ltl(self) -> Formula | None:
@@ -100,19 +103,13 @@ def read_task(
     if fixed := [name for name in source.given if name in catalogue.definitions]:
         raise InputError(f"{catalogue.where} defines {fixed[0]}, so constants= cannot set it")
     source.refuse_unused_constants(" ".join([text, *catalogue.constants]))
-    words = {token.text for token in tokenize(text)}
-    if missing := sorted(catalogue.constants & words - set(source.constants)):
-        settings = [f"{name}={str(value).lower()}" for name, value in source.given.items()]
-        raise InputError(
-            f"{catalogue.where} leaves {', '.join(missing)} undefined: set "
-            f"constants={','.join(settings + [f'{name}=VALUE' for name in missing])}"
-        )
     task = Task(source, text, parse_query(text, declared(source), (observer or Observer()).warn))
     if task.ltl and any(part.bounds for part in task.ltl.walk()):
         raise UnsupportedError(
             "a bound inside a larger temporal formula is not supported. "
             "Write a short one out with X: F<=2 a is (a | (X a) | (X X a))"
         )
+    _refuse_unknown_names(task, catalogue)
     for condition in task.conditions:
         source.condition(condition)
     for reward in task.rewards:
@@ -124,6 +121,29 @@ def read_task(
                 f"the bound {bound.relation}{limit} makes no sense: steps and rewards start at 0"
             )
     return task
+
+
+def _refuse_unknown_names(task: Task, catalogue: Catalogue) -> None:
+    source = task.source
+    tokens = tokenize(" ; ".join([*task.conditions, *(bound.limit for bound in task.bounds), ""]))
+    names = {t.text for t, after in pairwise(tokens) if t.kind == "name" and after.text != "("}
+    missing = []
+    for name in sorted(names - declared(source) - set(FUNCTIONS)):
+        try:  # Storm knows more names than the file has, such as those of JANI locations
+            source.condition(f"{name} = {name}")
+        except InputError:
+            missing.append(name)
+    if not missing:
+        return
+    error = undefined(missing, source.given, [])
+    if strangers := [name for name in missing if name not in catalogue.constants]:
+        close = get_close_matches(strangers[0], sorted(declared(source)), n=1)
+        hint = f" (did you mean {close[0]}?)" if close else ""
+        raise InputError(
+            f"the property uses {strangers[0]}, which the model does not declare{hint}. "
+            f"If it is a constant, then {error}"
+        )
+    raise error
 
 
 def declared(source: Source) -> set[str]:

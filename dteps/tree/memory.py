@@ -88,10 +88,6 @@ class Automaton:
         for state in used + [q for flag in self.flags for q in flag.states]:
             if not 0 <= state < len(self.states):
                 raise InputError(f"the memory's automaton has no state {state}")
-        own = {self.name, *(flag.name for flag in self.flags)}
-        for edge in self.edges:
-            if own & set(parse(edge.guard).names):
-                raise InputError(f"the guard {edge.guard} may read the model only, not the memory")
 
     def update(self) -> str:
         """The state after reading, as a PRISM expression over the old one and the model's."""
@@ -115,6 +111,9 @@ class Memory:
                 raise InputError(f"{name!r} cannot be the name of a memory variable")
             if names.count(name) > 1:
                 raise InputError(f"the memory has two variables named {name}")
+        for edge in self.automaton.edges if self.automaton else ():
+            if set(names) & set(parse(edge.guard).names):
+                raise InputError(f"the guard {edge.guard} may read the model only, not the memory")
 
     @property
     def flags(self) -> tuple[Flag, ...]:
