@@ -1,0 +1,141 @@
+"""Policy iteration in rationals, steered by doubles."""
+
+import heapq
+
+import numpy as np
+from gmpy2 import mpq
+
+from dteps.arrays import Floats, Ints, Objects, offsets, spans
+from dteps.mdp import iteration
+from dteps.mdp.equations import TERMINALS, Equations, first_of
+from dteps.mdp.graph import strong_components
+
+Row = dict[int, mpq]
+CONSTANT = -1  # the key of a row's constant term
+
+
+def evaluate(chain: Equations) -> Objects:
+    """The exact values of a proper policy's equations."""
+    mdp = chain.mdp
+    order, begin = strong_components(
+        mdp.first_branch, mdp.target, np.arange(mdp.states, dtype=np.int32)
+    )
+    first, target = mdp.first_branch.tolist(), mdp.target.tolist()
+    probability, reward = mdp.probability.exact.tolist(), chain.reward.exact.tolist()
+    values: list[mpq | None] = [mpq(0), mpq(1)] + [None] * (mdp.states - TERMINALS)
+    nodes, ends = order.tolist(), begin.tolist()
+    for block in range(TERMINALS, len(ends) - 1):
+        rows: dict[int, Row] = {}
+        for node in nodes[ends[block] : ends[block + 1]]:
+            low, high, constant = first[node], first[node + 1], reward[node]
+            if high - low == 1 and (known := values[target[low]]) is not None:
+                values[node] = known + constant if constant else known
+                continue
+            row: Row = {}
+            for at in range(low, high):
+                if (known := values[target[at]]) is None:
+                    row[target[at]] = row.get(target[at], 0) + probability[at]
+                elif known:
+                    constant = constant + probability[at] * known
+            if row:
+                rows[node] = {**row, CONSTANT: constant}
+            else:
+                values[node] = constant
+        if rows:
+            for node, row in reversed(_eliminate(rows)):
+                total = row.pop(CONSTANT)
+                for other, weight in row.items():
+                    term = values[other] if weight == 1 else weight * values[other]
+                    total = total + term if total else term
+                values[node] = total
+    return np.array(values, object)
+
+
+def _eliminate(rows: dict[int, Row]) -> list[tuple[int, Row]]:
+    """State elimination, cheapest first. Each returned row mentions only later ones."""
+    users: dict[int, set[int]] = {node: set() for node in (*rows, CONSTANT)}
+    for node, row in rows.items():
+        for other in row:
+            users[other].add(node)
+
+    def fill(node: int) -> int:
+        return (len(users[node]) - 1) * (len(rows[node]) - 2)
+
+    queue = [(fill(node), node) for node in rows]
+    heapq.heapify(queue)
+    eliminated = []
+    while queue:
+        promised, node = heapq.heappop(queue)
+        if fill(node) > promised:
+            heapq.heappush(queue, (fill(node), node))
+            continue
+        row = rows.pop(node)
+        if node in row:
+            users[node].discard(node)
+            scale = 1 / (1 - row.pop(node))
+            row = {other: weight * scale for other, weight in row.items()}
+        mine = users.pop(node)
+        for other in row:
+            if other != CONSTANT:
+                users[other].discard(node)
+                users[other] |= mine
+        for user in mine:
+            into = rows[user]
+            share = into.pop(node)
+            for other, weight in row.items():
+                into[other] = into[other] + share * weight if other in into else share * weight
+        eliminated.append((node, row))
+    return eliminated
+
+
+def gains(equations: Equations, values: Objects, choices: Ints) -> Objects:
+    """How much better than `values` each of these choices is, exactly."""
+    mdp = equations.mdp
+    if not len(choices):
+        return np.empty(0, object)
+    width = np.diff(mdp.first_branch)[choices]
+    branches = spans(mdp.first_branch, choices)
+    terms = values[mdp.target[branches]]
+    split = np.flatnonzero(np.repeat(width > 1, width))
+    terms[split] *= mdp.probability[branches[split]].exact
+    worth = np.add.reduceat(terms, offsets(width)[:-1])
+    earning = np.flatnonzero(equations.reward.positive[choices])
+    worth[earning] += equations.reward[choices[earning]].exact
+    own = values[mdp.owner[choices]]
+    # Most are ties, and comparing is much cheaper than subtracting.
+    differ = np.flatnonzero(worth != own)
+    gain = np.full(len(choices), mpq(0), object)
+    gain[differ] = (worth[differ] - own[differ]) * (1 if equations.maximize else -1)
+    return gain
+
+
+def rounded_gains(equations: Equations, values: Objects, policy: Ints) -> Floats:
+    """`gains` of every choice over the policy with these values, as doubles with the right sign."""
+    mdp = equations.mdp
+    doubles = values.astype(float)
+    gain, magnitude = iteration.advantages(mdp, equations.reward.floats, doubles)
+    gain *= 1 if equations.maximize else -1
+    close = ~(gain < -1e-9 * (magnitude + doubles[mdp.owner]) - 1e-290)
+    close[policy], gain[policy] = False, 0
+    exact = gains(equations, values, np.flatnonzero(close))
+    sign = (exact > 0).astype(float) - (exact < 0).astype(float)
+    gain[close] = sign * np.maximum(np.abs(exact.astype(float)), 1e-300)
+    return gain
+
+
+def optimise(equations: Equations, policy: Ints) -> tuple[Ints, Objects, Floats]:
+    """From a proper policy: an optimal one, its values, and the `rounded_gains` over them."""
+    mdp = equations.mdp
+    seen = set()
+    while True:
+        values = evaluate(equations.under(policy))
+        gain = rounded_gains(equations, values, policy)
+        better = gain > 0
+        if not better.any():
+            return policy, values, gain
+        # With the gains as rewards, doubles resolve what is still to be won, however little.
+        leap = iteration.optimise(mdp, gain, policy, np.zeros(mdp.states))[0]
+        seen.add(hash(policy.tobytes()))
+        if hash(leap.tobytes()) in seen or not equations.is_proper(leap):
+            leap = np.where(mdp.any_choice(better), first_of(mdp, better), policy)
+        policy = leap
