@@ -63,6 +63,11 @@ class Namer:
     def _since(self, state: int) -> str:
         return "after " + ", then ".join(self.history[state]) if state else "at the start"
 
+    def _awaited(self, state: int) -> str:
+        """The way on, if there is only one that does not fail."""
+        ways = [g for (q, to), g in self.guards.items() if q == state and not self.parity.lost[to]]
+        return f" (waiting for {self._words(ways[0])})" if len(ways) == 1 else ""
+
     def _states(self) -> tuple[str, ...]:
         names = [
             "done"
@@ -97,6 +102,7 @@ class Namer:
             alike.setdefault(tuple(state in flag.states for flag in flags), []).append(state)
         for group in alike.values():
             for state in group[len(group) <= 2 :]:  # of two states, one flag says enough
-                since = self._since(state)
-                flags.append(Flag(identifier(since, taken), (state,), f"memory as {since}"))
+                name = f"after {self.history[state][-1]}" if state else "at the start"
+                text = f"memory as {self._since(state)}{self._awaited(state)}"
+                flags.append(Flag(identifier(name, taken), (state,), text))
         return tuple(flags)

@@ -7,7 +7,7 @@ from dteps.logic.formula import INFIX, PREFIX, Formula
 
 _SPELLED = {"!=": "ne", "<=": "le", ">=": "ge", "=": "eq", "<": "lt", ">": "gt"}
 _SPELLED |= {"!": "not", "&": "and", "|": "or", "+": "plus", "-": "minus"}
-_LONGEST_NAME = 40
+_LONGEST_NAME = 48
 
 
 def words(formula: Formula) -> str:
@@ -37,7 +37,9 @@ def identifier(text: str, taken: set[str]) -> str:
     """A name that says the same as the text and is not yet in `taken`, to which it is added."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     pieces = re.findall(r"[A-Za-z0-9]+|[!<>]=|[=<>!&|+-]", plain)
-    stem = "_".join(_SPELLED.get(piece, piece) for piece in pieces)[:_LONGEST_NAME].rstrip("_")
+    stem = "_".join(_SPELLED.get(piece, piece) for piece in pieces)
+    if len(stem) > _LONGEST_NAME:
+        stem = stem[:_LONGEST_NAME].rsplit("_", 1)[0] + "_etc"
     stem = stem if stem[:1].isalpha() else f"memory_{stem}"
     name, copies = stem, 1
     while name in taken:

@@ -91,8 +91,15 @@ class Automaton:
 
     def update(self) -> str:
         """The state after reading, as a PRISM expression over the old one and the model's."""
-        cases = (f"({self.name} = {e.source} & ({e.guard})) ? {e.target} : (" for e in self.edges)
-        return "".join(cases) + self.name + ")" * len(self.edges)
+        return self._update(0, len(self.states))
+
+    def _update(self, low: int, high: int) -> str:
+        """Halves the range of states, since parsers limit the depth of an expression."""
+        if (middle := (low + high) // 2) > low:
+            first, second = self._update(low, middle), self._update(middle, high)
+            return f"{self.name} < {middle} ? ({first}) : ({second})"
+        cases = [f"({edge.guard}) ? {edge.target} : (" for edge in self.edges if edge.source == low]
+        return "".join(cases) + str(low) + ")" * len(cases)
 
     def definition(self, flag: Flag) -> str:
         """A flag as a PRISM expression over the state after reading."""

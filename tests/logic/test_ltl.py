@@ -2,6 +2,7 @@ import random
 import subprocess
 import sys
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -115,7 +116,8 @@ def test_memory_is_named_by_what_is_left_to_do(rooms, text, kind, legend):
 def test_states_with_the_same_formula_are_named_by_their_history(rooms):
     memory = load(rooms, 'Pmax=? [(G F "west") & (G F "east")]').problem.memory
     ((name, words),) = memory.legend.items()
-    assert (name, words) in [(f"after_{x}", f"memory as after {x}") for x in ("west", "east")]
+    first, second = ("west", "east") if name == "after_west" else ("east", "west")
+    assert (name, words) == (f"after_{first}", f"memory as after {first} (waiting for {second})")
     assert len(set(memory.automaton.states)) == 2
 
 
@@ -146,8 +148,6 @@ def test_recheck_gives_a_poor_controller_its_true_value(cases):
 
 def test_recheck_does_not_believe_the_automaton(rooms):
     """With the product of an easier formula, the true one must come out as failed."""
-    from dataclasses import replace
-
     easy = load(rooms, 'Pmax=? [(F "west") & (F "east")]')
     hard = load(rooms, 'Pmax=? [(F "west") & (F "east") & (F G !"east")]')
     values, solution = optimum(easy)
