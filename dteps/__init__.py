@@ -1,3 +1,46 @@
 """Small decision trees for Markov decision processes, certified to be within ε of optimal."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dteps.errors import InputError, NoTreeError, UnsupportedError
+
+if TYPE_CHECKING:
+    from dteps.api import check, synthesize
+    from dteps.learn.estimator import TreeClassifier
+    from dteps.result import Result
+    from dteps.tasks.check import Check
+    from dteps.tree.tree import Tree
+
 __version__ = "0.1.0"
+__all__ = [
+    "Check",
+    "InputError",
+    "NoTreeError",
+    "Result",
+    "Tree",
+    "TreeClassifier",
+    "UnsupportedError",
+    "check",
+    "synthesize",
+]
+
+# Imported on first use: Storm, numba and scikit-learn take seconds to load.
+_HOMES = {
+    "Check": "dteps.tasks.check",
+    "Result": "dteps.result",
+    "Tree": "dteps.tree.tree",
+    "TreeClassifier": "dteps.learn.estimator",
+    "check": "dteps.api",
+    "synthesize": "dteps.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dteps' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

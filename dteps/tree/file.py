@@ -135,7 +135,7 @@ def _read_nodes(root: Any) -> Node:
         if keys == {"action"} and isinstance(entry["action"], str | None):
             items.append(Leaf(entry["action"]))
         elif keys == {"if", "then", "else"} and isinstance(entry["if"], str):
-            items.append(_read_predicate(entry["if"], where))
+            items.append(_read_predicate(" ".join(entry["if"].split()), where))
             stack += [(entry[key], f"{where}.{key}", depth + 1) for key in ("else", "then")]
         else:
             has = f"the keys {', '.join(entry)}" if keys else _json(entry)[:60]

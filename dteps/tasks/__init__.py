@@ -1,0 +1,1 @@
+"""What a run can do besides learning one tree."""
