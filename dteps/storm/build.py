@@ -1,7 +1,7 @@
 """The one build of a model: by Storm, in rationals, with its checks on, into arrays."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +15,15 @@ from dteps.mdp.problem import Origin, Variable
 from dteps.observer import Observer
 from dteps.storm import rationals
 from dteps.storm.bits import from_bits
-from dteps.storm.chatter import quiet, reason
-from dteps.storm.source import BUILT_IN_LABELS, Source
+from dteps.storm.chatter import STORM_ERRORS, quiet, reason
+from dteps.storm.faults import blamed, build_error
+from dteps.storm.policy import guess_policy
+from dteps.storm.source import Source
 from dteps.storm.umb import Archive, exported
 from dteps.storm.valuations import Valuations
+
+# A model may use these names, though Storm's property parser takes them for operators.
+_OPERATORS = frozenset("CFGIPRSUX")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +43,13 @@ class Built:
     def holds(self, predicate: str, states: Ints, extra: Mapping[str, Ints] = {}) -> Bools:
         """Storm's verdict in these states. `extra` are further columns, aligned with `states`."""
         added = {name: self.source.scratch(name, x.dtype == bool) for name, x in extra.items()}
-        expression = self.source.expression(predicate, {n: v.name for n, v in added.items()})
         columns = {added[name]: column for name, column in extra.items()}
+        expression = self.source.predicate(predicate, added)
         return self.valuations.evaluate(expression, np.asarray(states), columns)
 
     def policy(self, objective: Objective) -> Ints | None:
-        return None
+        """A starting point for policy iteration, as a choice per state."""
+        return guess_policy(self.mdp, objective)
 
 
 def build(
@@ -64,40 +70,65 @@ def build(
         with exported(model) as archive:
             origins, origin, coarse = _origins(source, model, archive)
             mdp = _mdp(model, archive, coarse[origin])
-            earned = {r: _reward(source, model, archive, mdp, name) for r, name in names.items()}
+            earned = {n: _reward(source, model, archive, mdp, n) for n in set(names.values())}
         valuations = Valuations(source, model)
-        marks = {label: from_bits(model.labeling.get_states(label)) for label in BUILT_IN_LABELS}
+        deadlocks = np.flatnonzero(from_bits(model.labeling.get_states("deadlock")))
         del model
+
+    for name, reward in earned.items():
+        if len(negative := np.flatnonzero((reward.table < 0).astype(bool)[reward.codes])):
+            raise InputError(
+                f'{source.path}: the reward structure "{name}" pays '
+                f"{reward.table[reward.codes[negative[0]]]} in the state "
+                f"{valuations.describe(mdp.owner[negative[0]])}, but rewards must not be negative"
+            )
+    for warning in _warnings(source, valuations, deadlocks):
+        (observer or Observer()).warn(warning)
     states = np.arange(mdp.states)
-    extra = {source.built_in(label): column for label, column in marks.items()}
-    truth = {text: valuations.evaluate(x, states, extra) for text, x in expressions.items()}
-    return Built(source, mdp, origins, origin, truth, earned, valuations)
+    truth = {text: valuations.evaluate(x, states, {}) for text, x in expressions.items()}
+    by_request = {reward: earned[name] for reward, name in names.items()}
+    return Built(source, mdp, origins, origin, truth, by_request, valuations)
 
 
 def _explore(source: Source, rewards: list[str], stop: str | None) -> Any:
-    # Storm stops exploring only for a single property of the form `F atom`.
-    end = source.condition(stop or "false")
-    if end.contains_variable({source.built_in(label) for label in BUILT_IN_LABELS}):
-        end = source.condition("false")
+    # Storm builds what its properties name, and stops early only for a single `F expression`.
     goal = source.scratch("stop", boolean=True)
     operators = [f'R{{"{name}"}}' if name else "R" for name in rewards] or ["P"]
-    properties = [
-        sp.parse_property(f"{operator}max=? [F (({goal.name} ? 1 : 0) = 1)]", source.model)
-        .substitute({goal: end})
-        for operator in operators
-    ]
-    options = sp.BuilderOptions(properties, sp.io.SymbolicModelDescription(source.model))
-    options.set_exploration_checks()
-    options.set_build_state_valuations()
-    options.set_build_choice_origins()
-    options.set_build_choice_labels(source.is_jani)
+    texts = [f"{operator}max=? [F (({goal.name} ? 1 : 0) = 1)]" for operator in operators]
+    end = {goal: source.condition(stop or "false")}
     try:
+        properties = [sp.parse_property(text, source.model).substitute(end) for text in texts]
+        options = sp.BuilderOptions(properties, sp.io.SymbolicModelDescription(source.model))
+        options.set_exploration_checks()
+        options.set_build_state_valuations()
+        options.set_build_choice_origins()
+        options.set_build_choice_labels(source.is_jani)
         return sp.build_model[sp.Rational](source.model, options=options)
-    except RuntimeError as error:
-        raise InputError(f"{source.path}: {reason(error)}") from None
+    except STORM_ERRORS as error:
+        message = reason(error)
+    commands = source.description.commands
+    culprits = (commands[number] for number in blamed(message, source.model, source.is_jani))
+    raise build_error(message, str(source.path), culprits)
 
 
-def _origins(source: Source, model: Any, archive: Archive) -> tuple[tuple[Origin, ...], Ints, Bools]:
+def _warnings(source: Source, valuations: Valuations, deadlocks: Ints) -> Iterator[str]:
+    yield from source.description.warnings
+    if len(deadlocks):
+        others = f" and in {len(deadlocks) - 1} more" if len(deadlocks) > 1 else ""
+        yield (
+            f"deadlock: no command is enabled in the state {valuations.describe(deadlocks[0])}"
+            f"{others}. The model stays there for ever, and earns no action reward."
+        )
+    if reserved := sorted(_OPERATORS & {variable.name for variable in valuations.variables}):
+        yield (
+            f"Storm reserves the name {', '.join(reserved)} in properties. dteps copes, "
+            "but other tools may not be able to read a tree that tests it."
+        )
+
+
+def _origins(
+    source: Source, model: Any, archive: Archive
+) -> tuple[tuple[Origin, ...], Ints, Bools]:
     """The distinct origins, the one of each choice, and which have small denominators."""
     key = archive.array("actions/choices/values.bin", np.uint32).astype(np.int64)
     labels = [""]
@@ -116,8 +147,9 @@ def _origins(source: Source, model: Any, archive: Archive) -> tuple[tuple[Origin
     for distinct in present.tolist():
         numbers = sorted(numbers_of(example[distinct]), key=order.__getitem__)
         commands = tuple(described.commands[number] for number in numbers)
-        label = labels[distinct % len(labels)]
-        origins.append(Origin(commands[0].label if commands and not source.is_jani else label, commands))
+        by_commands = commands[0].label if commands else ""
+        label = labels[distinct % len(labels)] if source.is_jani else by_commands
+        origins.append(Origin(label, commands))
         denominator = math.prod(described.denominators[number] or 0 for number in numbers)
         coarse.append(0 < denominator <= rationals.SMALL_DENOMINATOR)
     origin = (np.cumsum(example >= 0, dtype=np.int32) - 1)[key]
@@ -142,7 +174,7 @@ def _mdp(model: Any, archive: Archive, coarse: Bools) -> Mdp:
 def _reward(source: Source, model: Any, archive: Archive, mdp: Mdp, name: str) -> Rationals:
     structure = model.reward_models[name]
     texts = source.description.rewards[name]
-    denominator = None if texts is None else rationals.common_denominator(map(source._term, texts))
+    denominator = None if texts is None else rationals.common_denominator(map(source.term, texts))
     (folder,) = (
         f"annotations/rewards/{key}"
         for key, entry in archive.index["annotations"]["rewards"].items()

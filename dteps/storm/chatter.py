@@ -10,6 +10,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from stormpy.exceptions import StormError
+
+# Storm's message is not valid UTF-8 if it quotes half a character.
+STORM_ERRORS = (RuntimeError, UnicodeDecodeError, StormError)
+
 log = logging.getLogger("dteps.storm")
 log.addHandler(logging.NullHandler())
 
@@ -45,7 +50,7 @@ def _flush() -> None:
 def reason(error: Exception) -> str:
     """What Storm said, without the name of its C++ exception."""
     text = (
-        error.object.decode(errors="replace")  # a message that Storm cut inside a character
+        error.object.decode(errors="replace")
         if isinstance(error, UnicodeDecodeError)
         else str(error)
     )

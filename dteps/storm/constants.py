@@ -73,6 +73,11 @@ def definitions(model: Any, given: Mapping[str, Constant]) -> dict[Any, Any]:
     return found
 
 
+def placeholders(constants: list[Any]) -> dict[str, Constant]:
+    """Values of the right types."""
+    return {c.name: True if c.type.is_boolean else 1 for c in constants}
+
+
 def _kind(variable: Any) -> str:
     if variable.has_boolean_type():
         return "Boolean"

@@ -15,9 +15,9 @@ _KINDS = {
     "MA": "a Markov automaton; dteps needs a discrete-time model, of type mdp",
     "POMDP": "a POMDP; a tree reads every variable, so if the controller may see them all, "
     "change the type to mdp and remove the observables",
-    "SMG": "a stochastic game; if one controller may make the choices of all players, "
+    "SMG": "a stochastic game (smg); if one controller may make the choices of all players, "
     "change the type to mdp and remove the players",
-    "PTA": "a timed automaton; turn its clocks into integer variables, in a model of type mdp",
+    "PTA": "a timed automaton (pta); turn its clocks into integer variables, in an mdp",
 }
 
 
@@ -35,15 +35,38 @@ class Declaration:
     high: int | None
     module: str | None
     family: str | None = None
+    text: str = ""  # in PRISM, what follows the colon
+
+
+@dataclass(frozen=True)
+class Synchronisation:
+    """A kind of choice: one enabled command from each party. A lone module is one party."""
+
+    label: str
+    parties: tuple[tuple[Command, ...], ...]
+
+    @property
+    def enabled(self) -> str:
+        """Where the model offers such a choice, as a PRISM expression."""
+        guards = (dict.fromkeys(f"({c.guard})" for c in party) for party in self.parties)
+        return " & ".join(f"({' | '.join(party)})" for party in guards)
 
 
 @dataclass(frozen=True)
 class Description:
+    """Expressions are PRISM text, in which constants keep their names."""
+
     variables: tuple[Declaration, ...]
     commands: Mapping[int, Command]  # by the number that Storm's choice origins use
-    # Per command, the common denominator of its probabilities; None if they read the state.
+    synchronisations: tuple[Synchronisation, ...]
+    # Per command, a common denominator of its probabilities; None if they read the state.
     denominators: Mapping[int, int | None]
-    labels: Mapping[str, Any]  # Storm's expressions
-    # Per reward structure, the PRISM text of every amount that it can pay; None if not known.
+    constants: Mapping[str, str]  # the definitions of those that have one
+    # What other names stand for: quoted labels, formulas, and the transient variables of JANI.
+    definitions: Mapping[str, str]
+    # Per reward structure, every amount that it can pay; None if not known.
     rewards: Mapping[str, tuple[str, ...] | None]
+    initial: str  # what holds in the initial states, and only there
     properties: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    declared: Any = None  # the model's text without comments, or its JSON as Storm was given it

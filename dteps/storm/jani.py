@@ -1,73 +1,198 @@
 """Reading a JANI model."""
 
-import json
-import re
+import copy
 from collections import defaultdict
+from functools import cached_property
 from typing import Any
 
 import stormpy as sp
 
-from dteps.errors import InputError
+from dteps.errors import InputError, UnsupportedError
 from dteps.mdp.problem import Command
-from dteps.storm.chatter import reason
-from dteps.storm.description import Declaration, Description, not_an_mdp
+from dteps.storm.chatter import STORM_ERRORS, reason
+from dteps.storm.description import Declaration, Description, Synchronisation
+from dteps.storm.families import with_families
+from dteps.storm.jani_document import Json, dumps, load, local_names, mentions, tidy, vectors
+from dteps.storm.jani_text import Writer, name_rewards
 from dteps.storm.printing import show, show_conjunct, show_updates, value_of
 from dteps.storm.rationals import common_denominator
 
 
-def parse(text: str, name: str) -> tuple[Any, list[Any]]:
-    """Storm's model, with its open constants still named, and the properties in the file."""
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: this is not JSON: {error.msg}") from None
-    if not isinstance(document, dict) or "type" not in document:
-        raise InputError(f"{name} is JSON, but not a JANI model: it has no type")
-    if str(document["type"]).lower() != "mdp":
-        raise not_an_mdp(name, str(document["type"]))
-    try:
-        model, properties = sp.parse_jani_model_from_string(text)
-        model.substitute_functions()
-    except RuntimeError as error:
-        raise InputError(f"{name}: {reason(error)}") from None
-    return model, properties
+class Jani:
+    """A model as Storm has parsed it: `named`, in which open constants still have their names."""
+
+    def __init__(self, text: str, name: str) -> None:
+        self.document = document = load(text, name)
+        try:
+            self._renamed = tidy(document)
+            _refuse_arrays(document)
+            name_rewards(document)
+            self.named = _parse(document)
+            labels = {v: f'"{v}"' for v, kind in self._transient.items() if kind == "bool"}
+            writer = Writer(document.get("functions", []), labels)
+            properties = document["properties"]
+            self._properties = {p["name"]: writer.property(p["expression"]) for p in properties}
+        except InputError as error:
+            raise type(error)(f"{name}: {error}") from None
+        except STORM_ERRORS as error:
+            raise InputError(f"{name}: {reason(error)}") from None
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            fault = f"{error} is missing" if isinstance(error, KeyError) else "its shape is wrong"
+            raise InputError(f"{name} is not a valid JANI model: {fault}") from None
+
+    @cached_property
+    def _transient(self) -> dict[str, Json]:
+        return {v["name"]: v["type"] for v in self.document["variables"] if v.get("transient")}
+
+    @cached_property
+    def _mentioned(self) -> set[str]:
+        return set(mentions({**self.document, "properties": []}))
+
+    def reads(self, constant: str) -> bool:
+        """Whether the model mentions a constant, other than in its declaration or a property."""
+        return constant in self._mentioned
+
+    def describe(self, model: Any) -> Description:
+        """`model` is `named` with the values of its constants filled in."""
+        commands, denominators = {}, {}
+        offered: dict[tuple[str, str | None], list[Command]] = defaultdict(list)
+        ways = vectors(self.document)
+        label = {(a["name"], x): result for result, parties in reversed(ways) for a, x in parties}
+        actions = [None, *(action["name"] for action in self.document["actions"])]
+        # To Storm, a transient variable has its initial value wherever a guard reads it.
+        scopes = [self.named.global_variables, *(a.variables for a in self.named.automata)]
+        rest = {
+            v.expression_variable: v.init_expression for s in scopes for v in s if v.is_transient
+        }
+        for a, (automaton, filled) in enumerate(
+            zip(self.named.automata, model.automata, strict=True)
+        ):
+            for e, (edge, twin) in enumerate(zip(automaton.edges, filled.edges, strict=True)):
+                party = automaton.name, actions[edge.action_index]
+                index = model.encode_automaton_and_edge_index(a, e)
+                commands[index] = _command(automaton, e + 1, label.get(party, ""), edge, rest)
+                denominators[index] = common_denominator(d.probability for d in twin.destinations)
+                offered[party].append(commands[index])
+        synchronisations = [
+            Synchronisation(result, tuple(tuple(offered[a["name"], x]) for a, x in parties))
+            for result, parties in ways
+        ]
+        writer = self._writer(self.document)
+        return Description(
+            with_families(self._variables(model), commands.values(), ()),
+            commands,
+            tuple(s for s in synchronisations if s.parties and all(s.parties)),
+            denominators,
+            {
+                c["name"]: writer.text(c["value"])
+                for c in self.document["constants"]
+                if "value" in c
+            },
+            self._definitions(),
+            {name: None for name, kind in self._transient.items() if kind != "bool"},
+            self._initial(),
+            self._properties,
+            tuple(f"{old!r} goes by the name {new}" for old, new in self._renamed.items()),
+            self.document,
+        )
+
+    def _variables(self, model: Any) -> list[Declaration]:
+        """A global variable belongs to an automaton if no other writes it, as in PRISM."""
+        writers = defaultdict(set)
+        for automaton in self.document["automata"]:
+            for destination in (d for edge in automaton["edges"] for d in edge["destinations"]):
+                for assignment in destination["assignments"]:
+                    writers[assignment["ref"]].add(automaton["name"])
+        owner = {name: min(found) for name, found in writers.items() if len(found) == 1}
+        found = [_declaration(v, owner.get(v.name)) for v in model.global_variables]
+        for automaton in model.automata:
+            if (last := len(automaton.locations) - 1) > 0:
+                found.append(Declaration(automaton.location_variable.name, 0, last, automaton.name))
+            found += [_declaration(variable, automaton.name) for variable in automaton.variables]
+        return [declaration for declaration in found if declaration]
+
+    def _writer(self, scope: Json) -> Writer:
+        """For the expressions of the model itself, or of one of its automata."""
+        functions = self.document.get("functions", []) + scope.get("functions", [])
+        return Writer(functions, {} if scope is self.document else local_names(scope))
+
+    def _definitions(self) -> dict[str, str]:
+        """The value of each transient variable in a state, by the locations that set it."""
+        values = {}
+        for scope in self.document, *self.document["automata"]:
+            writer = self._writer(scope)
+            for v in scope["variables"]:
+                if v.get("transient"):
+                    values[writer.text(v["name"])] = writer.text(v["initial-value"])
+        for automaton in self.document["automata"]:
+            writer = self._writer(automaton)
+            for number, location in enumerate(automaton["locations"]):
+                for assignment in location["transient-values"]:
+                    name, value = writer.text(assignment["ref"]), writer.text(assignment["value"])
+                    if len(automaton["locations"]) > 1:
+                        value = _case(f"_loc_{automaton['name']} = {number}", value, values[name])
+                    values[name] = value
+        return values | {f'"{v}"': values[v] for v, t in self._transient.items() if t == "bool"}
+
+    def _initial(self) -> str:
+        clauses = []
+        for scope in self.document, *self.document["automata"]:
+            writer = self._writer(scope)
+            clauses += [
+                f"{writer.text(v['name'])} = {writer.text(v['initial-value'])}"
+                for v in scope["variables"]
+                if "initial-value" in v and not v.get("transient")
+            ]
+            clauses.append(writer.text(scope.get("restrict-initial", {"exp": True})["exp"]))
+            if len(names := [location["name"] for location in scope.get("locations", [])]) > 1:
+                starts = (
+                    f"_loc_{scope['name']} = {names.index(n)}" for n in scope["initial-locations"]
+                )
+                clauses.append(f"({' | '.join(starts)})")
+        return " & ".join(clause for clause in clauses if clause != "true") or "true"
 
 
-def needed_constants(text: str) -> set[str]:
-    """Every word that the model itself uses, as opposed to its properties."""
-    document = json.loads(text)
-    document["constants"] = [constant.get("value") for constant in document.get("constants", [])]
-    document.pop("properties", None)
-    return set(re.findall(r'"((?:[^"\\]|\\.)*)"(?!:)', json.dumps(document, ensure_ascii=False)))
+def _parse(document: Json) -> Any:
+    model, _ = sp.parse_jani_model_from_string(dumps({**document, "properties": []}))
+    model.substitute_functions()
+    return model
 
 
-def describe(named: Any, model: Any, properties: list[Any], text: str) -> Description:
-    """`model` is `named` with the values of its constants filled in."""
-    actions = ["", *(action["name"] for action in json.loads(text).get("actions", []))]
-    commands, denominators = {}, {}
-    for a, (automaton, filled) in enumerate(zip(named.automata, model.automata, strict=True)):
-        for e, (edge, twin) in enumerate(zip(automaton.edges, filled.edges, strict=True)):
-            index = model.encode_automaton_and_edge_index(a, e)
-            commands[index] = _command(automaton, e + 1, actions[edge.action_index], edge)
-            denominators[index] = common_denominator(d.probability for d in twin.destinations)
-    transient = [v.expression_variable for v in model.global_variables if v.is_transient]
-    return Description(
-        _variables(model),
-        commands,
-        denominators,
-        {v.name: v.get_expression() for v in transient if v.has_boolean_type()},
-        {v.name: None for v in transient if v.has_numerical_type()},
-        {p.get_name(): str(p.get_raw_formula()) for p in properties},
-    )
+def edge_order(document: Json) -> dict[str, list[int]]:
+    """Per automaton, where each of Storm's edges stands in the file. Storm sorts them."""
+    tagged = copy.deepcopy(document)
+    for automaton in tagged["automata"]:
+        for number, edge in enumerate(automaton["edges"]):
+            edge["destinations"][0]["probability"] = {"exp": number + 1}
+    return {
+        a.name: [int(value_of(edge.destinations[0].probability)) - 1 for edge in a.edges]
+        for a in _parse(tagged).automata
+    }
 
 
-def _command(automaton: Any, position: int, label: str, edge: Any) -> Command:
-    location = automaton.location_variable.name
-    moves = len(automaton.locations) > 1
-    guard = show(edge.guard)
-    if moves:
-        here = f"{location} = {edge.source_location_index}"
-        guard = here if guard == "true" else f"{here} & {show_conjunct(edge.guard)}"
+def _refuse_arrays(document: Json) -> None:
+    for scope in document, *document["automata"]:
+        for variable in scope["variables"]:
+            kind = variable["type"]
+            if isinstance(kind, dict) and kind["kind"] == "array":
+                raise UnsupportedError(
+                    f"the variable {variable['name']} is an array, which a predicate cannot read; "
+                    "use one variable for each element"
+                )
+
+
+def _case(condition: str, value: str, otherwise: str) -> str:
+    if otherwise == "false":
+        return f"({condition} & {value})" if value != "true" else f"({condition})"
+    return f"({condition} ? {value} : {otherwise})"
+
+
+def _command(automaton: Any, position: int, label: str, edge: Any, rest: dict[Any, Any]) -> Command:
+    location, source = automaton.location_variable.name, edge.source_location_index
+    condition = edge.guard.substitute(rest)
+    guard = show(condition)
+    if len(automaton.locations) > 1:
+        guard = f"{location} = {source}" + f" & {show_conjunct(condition)}" * (guard != "true")
     updates = []
     for destination in edge.destinations:
         changes = [
@@ -75,38 +200,22 @@ def _command(automaton: Any, position: int, label: str, edge: Any) -> Command:
             for a in destination.assignments
             if not a.variable.is_transient
         ]
-        if destination.target_location_index != edge.source_location_index:
+        if destination.target_location_index != source:
             changes.append((location, str(destination.target_location_index)))
         updates.append((destination.probability, changes))
     return Command(automaton.name, position, label, guard, show_updates(updates))
 
 
-def _variables(model: Any) -> tuple[Declaration, ...]:
-    """Variables are of one family if they have the same place in automata of the same shape."""
-    found = [Declaration(*v, None) for v in _state_variables(model.global_variables)]
-    alike = defaultdict(list)
-    for automaton in model.automata:
-        own = _state_variables(automaton.variables)
-        if len(automaton.locations) > 1:
-            own.insert(0, (automaton.location_variable.name, 0, len(automaton.locations) - 1))
-        shape = (len(automaton.locations), len(automaton.edges), *(v[1:] for v in own))
-        alike[shape].append(own)
-        found += [Declaration(*v, automaton.name) for v in own]
-    family = {
-        name: copies[0][place][0]
-        for copies in alike.values()
-        for own in copies
-        for place, (name, _, _) in enumerate(own)
-        if len(copies) > 1
-    }
-    return tuple(Declaration(v.name, v.low, v.high, v.module, family.get(v.name)) for v in found)
+def _declaration(variable: Any, module: str | None) -> Declaration | None:
+    name, kind = variable.expression_variable.name, variable.type
+    if variable.is_transient:
+        return None
+    if variable.expression_variable.has_rational_type():
+        raise UnsupportedError(f"the variable {name} is real; states must be integer or Boolean")
+    if not kind.is_bounded_type:
+        return Declaration(name, None, None, module)
+    return Declaration(name, _bound(kind, "lower_bound"), _bound(kind, "upper_bound"), module)
 
 
-def _state_variables(variables: Any) -> list[tuple[str, int | None, int | None]]:
-    return [(v.expression_variable.name, *_bounds(v)) for v in variables if not v.is_transient]
-
-
-def _bounds(variable: Any) -> tuple[int | None, int | None]:
-    if not variable.type.is_bounded_type:
-        return None, None
-    return int(value_of(variable.type.lower_bound)), int(value_of(variable.type.upper_bound))
+def _bound(kind: Any, end: str) -> int | None:
+    return int(value_of(getattr(kind, end)))

@@ -1,6 +1,8 @@
 """Storm's expressions as PRISM text. Storm's own printing does not always parse back."""
 
+import math
 from collections.abc import Iterable
+from decimal import Context
 from fractions import Fraction
 from typing import Any
 
@@ -40,7 +42,14 @@ def show_conjunct(expression: Any) -> str:
 
 
 def show_constant(value: Constant) -> str:
-    return str(value).lower()
+    """A fraction as a decimal where there is one. Storm's integers end at 2^63, its decimals not."""
+    if isinstance(value, bool) or (isinstance(value, int) and abs(value) < 2**63):
+        return str(value).lower()
+    top, bottom = value.numerator, value.denominator
+    decimal = Context(prec=top.bit_length() + bottom.bit_length()).divide(top, bottom)
+    if decimal == value:
+        return f"{decimal:f}" + ".0" * (bottom == 1)
+    return f"{show_constant(top)}/{show_constant(bottom)}"
 
 
 def show_updates(updates: Iterable[tuple[Any, list[tuple[str, str]]]]) -> str:
@@ -49,16 +58,22 @@ def show_updates(updates: Iterable[tuple[Any, list[tuple[str, str]]]]) -> str:
         (_operand(probability, _PRODUCT), " & ".join(f"({v}'={x})" for v, x in changes) or "true")
         for probability, changes in updates
     ]
-    if len(branches) == 1 and branches[0][0] == "1":
+    if len(branches) == 1 and branches[0][0] in ("1", "1.0"):
         return branches[0][1]
     return " + ".join(f"{probability} : {changes}" for probability, changes in branches)
 
 
 def value_of(expression: Any) -> Constant:
-    """The exact value of an expression without variables."""
+    """The value of an expression without variables: exact, unless it is irrational."""
     if expression.has_boolean_type():
         return bool(expression.evaluate_as_bool())
-    number = Fraction(str(expression.evaluate_as_rational()))
+    double = expression.evaluate_as_double()
+    if not math.isfinite(double):  # in rationals, a division by zero would end the process
+        raise ArithmeticError(f"{expression} is not a finite number")
+    try:
+        number = Fraction(str(expression.evaluate_as_rational()))
+    except RuntimeError:
+        number = Fraction(double)
     return int(number) if expression.has_integer_type() and number.denominator == 1 else number
 
 

@@ -30,9 +30,9 @@ def common_denominator(expressions: Iterable[Any]) -> int | None:
         if not expression.contains_variables():
             try:
                 common = math.lcm(common, Fraction(value_of(expression)).denominator)
-            except RuntimeError:
+            except ArithmeticError:
                 return None
-        else:
+        elif not expression.has_integer_type() or any(sign in str(expression) for sign in "/^"):
             return None
     return common
 

@@ -1,8 +1,9 @@
-"""A PRISM or JANI file, parsed, with its constants filled in."""
+"""A PRISM or JANI file, parsed, with values for its constants."""
 
 import hashlib
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -11,16 +12,18 @@ from typing import Any
 
 import stormpy as sp
 
-from dteps.errors import InputError
+from dteps.errors import InputError, UnsupportedError
 from dteps.files import read_text
-from dteps.storm import jani, prism
-from dteps.storm.chatter import quiet, reason
-from dteps.storm.constants import definitions, parse_constants, undefined, unknown
+from dteps.storm.chatter import STORM_ERRORS, quiet, reason
+from dteps.storm.constants import definitions, parse_constants, placeholders, undefined, unknown
 from dteps.storm.description import Description
+from dteps.storm.faults import build_error
+from dteps.storm.jani import Jani
 from dteps.storm.printing import Constant, show, show_constant, value_of
+from dteps.storm.prism import Prism
 
 BUILT_IN_LABELS = ("init", "deadlock")
-_WORD = re.compile(r'"[^"]*"|(?<![\w.])[A-Za-z_]\w*')
+WORD = re.compile(r'"[^"]*"|(?<![\w.])[A-Za-z_]\w*')
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,8 @@ class Source:
     text: str
     is_jani: bool
     given: Mapping[str, Constant]  # by the user
-    model: Any  # Storm's PrismProgram or JaniModel
+    named: Any  # Storm's PrismProgram or JaniModel, as parsed
+    model: Any  # the same, with the values of its constants filled in
     description: Description
 
     @cached_property
@@ -40,14 +44,23 @@ class Source:
     @cached_property
     def constants(self) -> dict[str, Constant]:
         """Every constant that has a value, be it from the model or from the user."""
-        defined = [constant.name for constant in self.model.constants if constant.defined]
-        terms = {name: self._term(name) for name in defined if name not in self.given}
-        fixed = {name: value_of(x) for name, x in terms.items() if not x.contains_variables()}
+        fixed = {}
+        for variable, value in self._values.items():
+            if not value.contains_variables():  # it may rest on a constant without a value
+                with suppress(ArithmeticError):
+                    fixed[variable.name] = value_of(value)
         return {**fixed, **self.given}
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The variables, constants and formulas that the model declares."""
+        formulas = (name for name in self.description.definitions if not name.startswith('"'))
+        return frozenset((*self._identifiers, *formulas))
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return (*self.description.labels, *BUILT_IN_LABELS)
+        own = (name[1:-1] for name in self.description.definitions if name.startswith('"'))
+        return tuple(dict.fromkeys((*own, *BUILT_IN_LABELS)))
 
     @property
     def reward_names(self) -> tuple[str, ...]:
@@ -62,134 +75,163 @@ class Source:
     @cached_property
     def strays(self) -> list[str]:
         """The given constants that the model does not declare. Only a property can use them."""
-        declared = {constant.name for constant in self.model.constants}
-        return [name for name in self.given if name not in declared]
+        return [name for name in self.given if name not in self.names]
 
     def refuse_unused_constants(self, property: str) -> None:
         """Catch a misspelt constant: one that neither the model nor this text knows."""
         for name in self.strays:
-            if name not in _WORD.findall(property):
-                raise unknown("constant", name, [c.name for c in self.model.constants])
+            if name not in WORD.findall(property):
+                raise unknown("constant", name, [c.name for c in self.named.constants])
 
     def reward_name(self, name: str | None) -> str:
-        """The structure that `R{"name"}` means, or that `R` means if the name is None."""
+        """The structure that `R{"name"}` means, or that `R` means if there is no name."""
         names = self.reward_names
-        if name is None and len(names) == 1:
-            return names[0]
-        if name is None and not names:
+        if (name or "") in names:
+            return name or ""
+        if name and self.is_jani and not name.isidentifier():
+            raise UnsupportedError(
+                f"the reward {name} is an expression; assign it to a transient variable"
+            )
+        if name:
+            raise unknown("reward structure", f'"{name}"', [f'"{n}"' for n in names if n])
+        if not names:
             raise InputError("the property asks for a reward, but the model has no rewards")
-        if name is None and "" not in names:
+        if len(names) > 1:
             listed = ", ".join(f'R{{"{name}"}}' for name in names)
             raise InputError(f"the model has several reward structures: write one of {listed}")
-        if (name or "") not in names:
-            raise unknown("reward structure", f'"{name}"', [f'"{n}"' for n in names if n])
-        return name or ""
+        return names[0]
 
     def number(self, text: str) -> Fraction:
         """The value of an expression over constants."""
-        term = self._term(text)
-        self._refuse_open_constants(term)
+        term = self.term(text)
         if term.contains_variables() or term.has_boolean_type():
             raise InputError(f"{text} must be a number that does not depend on the state")
-        return Fraction(value_of(term))
+        try:
+            return Fraction(value_of(term))
+        except ArithmeticError:
+            raise InputError(f"{text} is not a finite number") from None
 
-    def expression(self, text: str, aliases: Mapping[str, str] = {}) -> Any:
-        """Storm's reading of a predicate, in which a name is never a label."""
-        # The conditional keeps Storm from reading a label or a nested query.
-        formula = self._parse(f"((({text}) ? 1 : 0) = 1)", text, aliases)
-        if not isinstance(formula, sp.logic.AtomicExpressionFormula):
-            raise InputError(f"{text} is not an expression over the variables of the model")
-        expression = formula.get_expression()
-        self._refuse_open_constants(expression)
-        return expression
+    def term(self, text: str) -> Any:
+        """Storm's reading of an expression of any type."""
+        return self._fill(self._read(text))
+
+    def predicate(self, text: str, extra: Mapping[str, Any] = {}) -> Any:
+        """Storm's reading of a tree's predicate, in which a name is never a label.
+
+        `extra` maps further names to variables from `scratch`.
+        """
+        if '"' in text:
+            raise InputError(f"the predicate {text} has a label, but may only read variables")
+        return self._boolean(self._fill(self._read(text, extra)), text)
 
     def condition(self, text: str) -> Any:
-        """Storm's reading of a state formula over labels and variables, as one expression.
-
-        The labels "init" and "deadlock" become the variables `built_in(label)`.
-        """
-        manager = self.model.expression_manager
-        labels = {
-            word: self._label(word.strip('"'))
-            for word in _WORD.findall(text)
-            if word.startswith('"') or (word in self.labels and not manager.has_variable(word))
-        }
-        slots = {word: self.scratch(f"slot{i}", boolean=True) for i, word in enumerate(labels)}
-        expression = self.expression(text, {word: slot.name for word, slot in slots.items()})
-        expression = expression.get_operand(0).get_operand(0)
-        expression = expression.substitute({slots[word]: x for word, x in labels.items()})
-        self._refuse_open_constants(expression)
-        return expression
+        """Storm's reading of a state formula over labels and variables, as one expression."""
+        return self._boolean(self._fill(self._read(self._quoted(text))), text)
 
     def expand(self, condition: str) -> str:
-        """A state formula as a PRISM expression, with its labels replaced by what they mean."""
-        return show(self.condition(condition))
-
-    def built_in(self, label: str) -> Any:
-        return self.scratch(f"label_{label}", boolean=True)
+        """A state formula as a predicate, over state variables and the model's constants."""
+        self.condition(condition)
+        return show(self._read(self._quoted(condition)))
 
     def scratch(self, name: str, boolean: bool) -> Any:
-        """A variable that Storm's parser knows, and the model does not use."""
-        manager = self.model.expression_manager
+        """A variable for Storm's expressions that the model does not use."""
+        manager = self.named.expression_manager
         name = f"dteps_{'bool' if boolean else 'int'}_{name}"
         if manager.has_variable(name):
             return manager.get_variable(name)
         declare = manager.declare_boolean_variable if boolean else manager.declare_integer_variable
         return declare(name)
 
-    def _label(self, name: str) -> Any:
-        if name in self.description.labels:
-            return self.description.labels[name]
-        if name in BUILT_IN_LABELS:
-            return self.built_in(name).get_expression()
-        raise unknown("label", f'"{name}"', [f'"{label}"' for label in self.description.labels])
+    @cached_property
+    def _identifiers(self) -> dict[str, Any]:
+        variables = self.named.expression_manager.get_variables()
+        return {v.name: v.get_expression() for v in variables if not v.name.startswith("dteps_")}
 
-    def _term(self, text: str) -> Any:
-        """Storm's reading of an expression of any type."""
-        formula = self._parse(f"(((({text}) = ({text})) ? 1 : 0) = 1)", text)
-        return formula.get_expression().get_operand(0).get_operand(0).get_operand(0)
+    @cached_property
+    def _values(self) -> dict[Any, Any]:
+        """Storm's expression for each constant that is defined or given."""
+        variable = self.named.expression_manager.get_variable
+        values = {variable(n): self._read(x) for n, x in self.description.constants.items()}
+        values |= definitions(self.named, self.given)
+        for _ in range(len(values).bit_length()):  # each round doubles the depth resolved
+            values = {constant: value.substitute(values) for constant, value in values.items()}
+        return values
 
-    def _parse(self, wrapped: str, text: str, aliases: Mapping[str, str] = {}) -> Any:
-        words = {name: f"({show_constant(self.given[name])})" for name in self.strays}
-        words.update(aliases)
+    def _quoted(self, text: str) -> str:
+        """As in Storm, a label needs no quotes if nothing else has its name."""
+        bare = set(self.labels) - self.names - set(self.given)
+        return WORD.sub(lambda word: f'"{word[0]}"' if word[0] in bare else word[0], text)
+
+    def _written_out(self, match: re.Match[str]) -> str:
+        word, described = match[0], self.description
+        if word in described.definitions:
+            return f"({WORD.sub(self._written_out, described.definitions[word])})"
+        if word in self.strays:
+            return f"({show_constant(self.given[word])})"
+        if word == '"init"':
+            return f"({described.initial})"
+        if word == '"deadlock"':
+            return f"(!({' | '.join(s.enabled for s in described.synchronisations) or 'false'}))"
+        if word.startswith('"'):
+            raise unknown("label", word, [f'"{name}"' for name in self.labels[:-2]])
+        return word
+
+    def _read(self, text: str, extra: Mapping[str, Any] = {}) -> Any:
+        """Parse an expression. Its constants keep their names.
+
+        This is the parser within Storm's property parser, which itself would take names such as
+        `F`, `P`, `S` and `X` for operators.
+        """
+        code = WORD.sub(lambda w: w[0] if w[0] in extra else self._written_out(w), text)
+        known = self._identifiers | {name: v.get_expression() for name, v in extra.items()}
+        for name in re.findall(r"(?<![\w.])[A-Za-z_]\w*\b(?!\s*\()", code):
+            if name not in known and name not in ("true", "false"):
+                raise unknown("variable or constant", name, sorted(self.names))
+        parser = sp.expressions.ExpressionParser(self.named.expression_manager)
+        parser.set_identifier_mapping(known)
         try:
             with quiet():
-                code = _WORD.sub(lambda word: words.get(word[0], word[0]), wrapped)
-                return sp.parse_property(code, self.model).get_raw_formula()
-        except (RuntimeError, UnicodeDecodeError, sp.exceptions.StormError) as error:
-            raise InputError(f"cannot read {text}: {reason(error)}") from None
+                return parser.parse_from_string(code)
+        except STORM_ERRORS:
+            raise InputError(
+                f"Storm cannot read {text}: check its syntax, and that conditions and numbers "
+                "each stand where they belong"
+            ) from None
 
-    def _refuse_open_constants(self, expression: Any) -> None:
+    @staticmethod
+    def _boolean(expression: Any, text: str) -> Any:
+        if not expression.has_boolean_type():
+            raise InputError(f"{text} is a number, but must be true or false")
+        return expression
+
+    def _fill(self, expression: Any) -> Any:
+        """With the values of the constants."""
+        expression = expression.substitute(self._values)
         names = {variable.name for variable in expression.get_variables()}
-        if missing := [c.name for c in self.model.constants if c.name in names]:
-            raise undefined(missing, self.given, self.strays)
+        if missing := [c.name for c in self.named.constants if c.name in names]:
+            raise undefined(missing, self.given, [])
+        return expression
 
 
 @quiet()
-def read_source(path: Path | str, constants: Mapping[str, Any] | str = "") -> Source:
+def read_source(path: Path | str, constants: Mapping[str, Any] | str | None = None) -> Source:
     path, given = Path(path), parse_constants(constants)
     text = read_text(path)
     if not text.strip():
         raise InputError(f"{path} is empty")
     is_jani = path.suffix.lower() == ".jani" or text.lstrip().startswith("{")
-    if is_jani:
-        named, properties = jani.parse(text, str(path))
-        needed = jani.needed_constants(text)
-    else:
-        named = prism.parse(text, str(path))
-        needed = prism.needed_constants(named)
+    parsed = Jani(text, str(path)) if is_jani else Prism(text, str(path))
+    named = parsed.named
 
     values = definitions(named, given)
-    declared = [constant.name for constant in named.constants]
-    open_ = [c.name for c in named.constants if not c.defined and c.name not in given]
-    if missing := [name for name in open_ if name in needed]:
+    unset = [c for c in named.constants if not c.defined and c.name not in given]
+    if missing := [constant.name for constant in unset if parsed.reads(constant.name)]:
+        declared = {constant.name for constant in named.constants}
         raise undefined(missing, given, [name for name in given if name not in declared])
     try:
-        model, _ = sp.instantiate_constants(named, values)
-    except RuntimeError as error:
-        raise InputError(f"{path}: {reason(error)}") from None
-    if is_jani:
-        description = jani.describe(named, model, properties, text)
-    else:
-        description = prism.describe(named, model, text)
-    return Source(path, text, is_jani, given, model, description)
+        # Storm wants a value even for a constant that only some other property reads.
+        model, _ = sp.instantiate_constants(named, values | definitions(named, placeholders(unset)))
+        description = parsed.describe(model)
+    except (*STORM_ERRORS, ArithmeticError) as error:
+        raise build_error(reason(error), str(path)) from None
+    return Source(path, text, is_jani, given, named, model, description)

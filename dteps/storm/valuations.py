@@ -10,6 +10,7 @@ from dteps.arrays import Bools, Ints
 from dteps.mdp.problem import Variable
 from dteps.storm.bits import from_bits
 from dteps.storm.chatter import quiet
+from dteps.storm.printing import show_constant
 from dteps.storm.source import Source
 
 
@@ -36,6 +37,10 @@ class Valuations:
             values = values.astype(np.min_scalar_type(min(low, -high - 1, -1)))
         return Variable(declared.name, values, low, high, declared.module, declared.family)
 
+    def describe(self, state: int) -> str:
+        values = (f"{v.name}={show_constant(v.values[state].item())}" for v in self.variables)
+        return f"({', '.join(values)})"
+
     @quiet()
     def evaluate(self, expression: Any, states: Ints, extra: Mapping[Any, Ints]) -> Bools:
         """`extra` has a column, aligned with `states`, for each variable that is not the model's."""
@@ -44,12 +49,9 @@ class Valuations:
         names = {variable.name for variable in expression.get_variables()}
         extra = {variable: column for variable, column in extra.items() if variable.name in names}
         own = sorted(names - {variable.name for variable in extra})
-        if all(name in self._columns for name in own):
-            # States that agree on what the expression reads need only be asked once.
-            columns = [self._columns[name][states] for name in own]
-            rows, inverse = _distinct([*columns, *extra.values()], len(states))
-        else:
-            rows = inverse = np.arange(len(states))
+        # States that agree on what the expression reads need only be asked once.
+        columns = [self._columns[name][states] for name in own if name in self._columns]
+        rows, inverse = _distinct([*columns, *extra.values()], len(states))
         selection = self._packed.select_entities(states[rows].tolist())
         if extra:
             selection = _extend(selection, {v: column[rows] for v, column in extra.items()})
