@@ -4,6 +4,6 @@ c:
 python:
   _target_: dteps.export.exporters.PythonCode
 closed_loop:
-  _target_: dteps.export.exporters.ClosedLoop
+  _target_: dteps.export.closed_loop.ClosedLoop
 dataset:
   _target_: dteps.export.exporters.DatasetCsv
