@@ -102,9 +102,7 @@ def _improve(
     return changed
 
 
-def iterate(
-    mdp: Mdp, reward: Floats, policy: Ints, start: Floats
-) -> Iterator[tuple[Ints, Floats]]:
+def iterate(mdp: Mdp, reward: Floats, policy: Ints, start: Floats) -> Iterator[tuple[Ints, Floats]]:
     """Ever better policies, with their values, for the largest reward. `policy` must be proper."""
     matrix = mdp.first_branch, mdp.target, mdp.probability.floats
     values = start

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from dteps.arrays import Ints
+import numpy as np
+
+from dteps.arrays import Bools, Ints
 from dteps.mdp.model import Mdp, Objective
 
 if TYPE_CHECKING:
     from dteps.tree.memory import Memory
+    from dteps.tree.tree import Action
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +63,11 @@ class Problem:
     def columns(self, states: Ints | slice = slice(None)) -> dict[str, Ints]:
         """The values of every variable in these states."""
         return {variable.name: variable.values[states] for variable in self.variables}
+
+    def selected_by(self, action: "Action | None") -> Bools:
+        """The origins whose choices an action selects. The uniform choice, None, selects none."""
+        if action is None:
+            return np.zeros(len(self.origins), bool)
+        return np.array(
+            [action.selects(o.label, [c.name for c in o.commands]) for o in self.origins], bool
+        )

@@ -1,0 +1,162 @@
+"""The certificate of a tree file: its value and the optimum, exactly or between bounds."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from gmpy2 import mpq
+
+from dteps.certify import confirm
+from dteps.certify.chain import Chain, induce
+from dteps.certify.confirm import Interval
+from dteps.errors import NoTreeError
+from dteps.logic.instance import Instance
+from dteps.mdp.equations import TERMINALS, equations
+from dteps.mdp.solution import Solution, solve
+from dteps.tolerance import Tolerance, Value
+from dteps.tree.tree import Tree
+
+_optima: WeakKeyDictionary[Solution, dict[bool, list[Interval] | None]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Start:
+    """What is known of one initial state, in the terms of the user's property."""
+
+    value: Interval
+    optimum: Interval
+
+    @property
+    def gap(self) -> Interval:
+        if math.inf in (self.value[1], self.optimum[1]):
+            return (Fraction(0),) * 2 if self.value == self.optimum else (math.inf,) * 2
+        apart = self.value[0] - self.optimum[1], self.optimum[0] - self.value[1]
+        return max(Fraction(0), *apart), -min(apart)
+
+    def verdict(self, tolerance: Tolerance) -> bool | None:
+        """Whether the gap is within ε. None if the intervals are too wide to tell."""
+        if self.gap[1] <= tolerance.allowance(self.optimum[0]):
+            return True
+        return False if self.gap[0] > tolerance.allowance(self.optimum[1]) else None
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """`value`, `optimum` and `gap` are rounded, and those of the initial state that fares worst."""
+
+    ok: bool
+    kind: str  # "exact" or "bounds"
+    per_start: tuple[Start, ...]
+    worst: Start
+
+    @property
+    def value(self) -> float:
+        return float(_middle(self.worst.value))
+
+    @property
+    def optimum(self) -> float:
+        return float(_middle(self.worst.optimum))
+
+    @property
+    def gap(self) -> float:
+        low, high = self.worst.gap
+        return float(low if low == 0 else _middle((low, high)))
+
+    def to_json(self) -> dict[str, Any]:
+        figures = {"value": self.value, "optimum": self.optimum, "gap": self.gap}
+        show = _exact_text if self.kind == "exact" else _outward
+        return {
+            **{name: "inf" if x == math.inf else x for name, x in figures.items()},
+            "certificate": self.kind,
+            "initial_states": [
+                {"value": show(x.value), "optimum": show(x.optimum), "gap": show(x.gap)}
+                for x in self.per_start
+            ],
+        }
+
+
+def certify(
+    tree_text: str,
+    instance: Instance,
+    solution: Solution,
+    tolerance: Tolerance,
+    exact: bool = False,
+    forbid: bool = False,
+) -> Certificate:
+    """Judge the text of a tree file. `solution` only supplies candidates, which are confirmed."""
+    assert solution.mdp is instance.problem.mdp
+    tree = Tree.loads(tree_text)
+    own = instance.for_tree(tree)
+    chain = induce(tree, own)
+    # A model in which no choice has a name leaves nothing but a uniform leaf.
+    uniform = any(leaf.action is None for leaf in tree.leaves) and bool(tree.actions)
+    permitted = not (forbid and (chain.fallbacks or uniform))
+    rechecked = own.recheck(chain.states, chain.selected)
+
+    for rational in (True,) if exact or tolerance.eps == 0 else (False, True):
+        optima = _optimum(solution, rational)
+        values = optima and _value(chain, solution if own is instance else None, rational)
+        if not optima or not values:
+            continue
+        if solution.objective.complement:
+            values, optima = ([(1 - high, 1 - low) for low, high in x] for x in (values, optima))
+        if rechecked and not all(a <= x <= b for x, (a, b) in zip(rechecked, values, strict=True)):
+            raise NoTreeError("Storm's own LTL check gives the tree another value: a bug in dteps")
+        starts = tuple(Start(*pair) for pair in zip(values, optima, strict=True))
+        verdicts = [start.verdict(tolerance) for start in starts]
+        if False in verdicts or None not in verdicts:
+            worst = max(starts, key=lambda x: (x.verdict(tolerance) is False, x.gap))
+            kind = "exact" if all(low == high for low, high in values + optima) else "bounds"
+            return Certificate(permitted and all(verdicts), kind, starts, worst)
+    raise NoTreeError("the exact values failed their own check: a bug in dteps")
+
+
+def _optimum(solution: Solution, rational: bool) -> list[Interval] | None:
+    known = _optima.setdefault(solution, {})
+    if rational not in known:
+        known[rational] = _confirmed(solution, rational)
+        if rational and known[rational] is None:  # a stored solution may be wrong
+            known[rational] = _confirmed(solve(solution.mdp, solution.objective, True), True)
+    return known[rational]
+
+
+def _confirmed(solution: Solution, rational: bool) -> list[Interval] | None:
+    if not rational:
+        return confirm.within_bounds(solution.equations, solution.policy, solution.values)
+    solution = solution.exactly()
+    assert solution.exact is not None
+    return confirm.exactly(solution.equations, solution.policy, solution.exact)
+
+
+def _value(chain: Chain, optimal: Solution | None, rational: bool) -> list[Interval] | None:
+    if rational and optimal and optimal.exact is not None:
+        # An optimal tree has the optimal values, which spares solving its chain.
+        system = equations(chain.mdp, chain.objective)
+        inner = system.node >= TERMINALS
+        nodes = optimal.equations.node[chain.states[inner]]
+        guess = np.array([mpq(0), mpq(1)] + [mpq(0)] * (system.mdp.states - TERMINALS), object)
+        guess[system.node[inner]] = optimal.exact[nodes]
+        if values := confirm.exactly(system, system.mdp.first_choice[:-1], guess):
+            return values
+    return _confirmed(solve(chain.mdp, chain.objective, rational), rational)
+
+
+def _middle(interval: Interval) -> Value:
+    return (interval[0] + interval[1]) / 2
+
+
+def _exact_text(point: Interval) -> str:
+    return "inf" if point[0] == math.inf else str(mpq(point[0]))  # Python caps an int's digits
+
+
+def _outward(interval: Interval) -> list[float | str]:
+    if interval[0] == math.inf:
+        return ["inf", "inf"]
+    low, high = map(float, interval)
+    return [
+        low if low <= interval[0] else math.nextafter(low, -math.inf),
+        high if high >= interval[1] else math.nextafter(high, math.inf),
+    ]

@@ -1,0 +1,92 @@
+"""Turning candidate values into facts, by checking Bellman's equations or inequalities.
+
+The optimum of `Equations` is the best value of a proper policy. If no choice improves on a
+vector, it bounds every proper policy's value; if a proper policy does no worse than a vector, it
+is attained. Neither check cares where the vector came from.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from dteps.arrays import Floats, Ints, Objects
+from dteps.mdp import exact, iteration
+from dteps.mdp.equations import INFINITE, TERMINALS, Equations
+from dteps.mdp.model import Mdp
+from dteps.tolerance import Value
+
+Interval = tuple[Value, Value]
+ULP = 2.0**-52
+
+
+def exactly(system: Equations, policy: Ints, values: Objects) -> list[Interval] | None:
+    """The optimum of each initial state, if these values and this policy are optimal."""
+    if list(values[:TERMINALS]) != [0, 1] or not system.is_proper(policy):
+        return None
+    if any(exact.gains(system, values, policy)):
+        return None
+    if (exact.rounded_gains(system, values, policy) > 0).any():
+        return None
+    found = (
+        math.inf if node == INFINITE else _fraction(values[node]) for node in system.mdp.initial
+    )
+    return [(value, value) for value in found]
+
+
+def within_bounds(system: Equations, policy: Ints, values: Floats) -> list[Interval] | None:
+    """An interval around the optimum of each initial state, if doubles can confirm one."""
+    if list(values[:TERMINALS]) != [0, 1] or not system.is_proper(policy):
+        return None
+    sign = 1 if system.maximize else -1
+    chain = system.under(policy)
+    outer = _margin(system.mdp, sign * system.reward.floats, sign * values, policy)
+    inner = _margin(chain.mdp, -sign * chain.reward.floats, -sign * values, np.arange(len(policy)))
+    if outer is None or inner is None:
+        return None
+    below, above = (inner, outer) if system.maximize else (outer, inner)
+    intervals: list[Interval] = []
+    for node in system.mdp.initial:
+        if node == INFINITE:
+            intervals.append((math.inf, math.inf))
+        else:
+            middle = Fraction(values[node])
+            low, high = middle - Fraction(below[node]), middle + Fraction(above[node])
+            intervals.append((max(low, Fraction(0)), high))
+    return intervals
+
+
+def _margin(mdp: Mdp, reward: Floats, values: Floats, policy: Ints) -> Floats | None:
+    """A vector, 0 in the terminals, such that no choice improves on the sum of it and `values`.
+
+    The sum is never formed: `values` has no digits to spare for it.
+    """
+    if not np.isfinite(values).all():
+        return None
+    inner = mdp.owner >= TERMINALS
+    gain = _gain_at_most(mdp, reward, values) * inner
+    size = np.abs(values)
+    for slack in (ULP * size, 1e3 * ULP * (size + 1e-6 * size[TERMINALS:].max(initial=0))):
+        padded = gain + 1e-6 * np.abs(gain) + iteration.leaving(mdp) * slack[mdp.owner]
+        for _, margin in iteration.iterate(mdp, padded, policy, np.zeros(mdp.states)):
+            if (
+                not margin[:TERMINALS].any()
+                and (_gain_at_most(mdp, gain, margin) <= 0)[inner].all()
+            ):
+                return margin
+    return None
+
+
+def _gain_at_most(mdp: Mdp, reward: Floats, values: Floats) -> Floats:
+    """An upper bound on each choice's true advantage, whatever doubles have rounded.
+
+    A term passes through a rounded probability, a subtraction, a product and at most one sum per
+    branch, each off by less than ULP; the constant covers underflow.
+    """
+    gain, magnitude = iteration.advantages(mdp, reward, values)
+    operations = np.diff(mdp.first_branch) + 6
+    return gain + operations * (ULP * magnitude + 1e-305 * (1 + np.abs(values).max()))
+
+
+def _fraction(number: object) -> Fraction:
+    return Fraction(int(number.numerator), int(number.denominator))  # type: ignore[attr-defined]
