@@ -25,7 +25,7 @@ def pose_bounded(
     bound, a goal reached too early does not count.
     """
     bounds = tuple(sorted(bounds, key=lambda bound: bound.upper))
-    counters = tuple(_counter(bound, built, taken) for bound in bounds)
+    counters = tuple(counter_for(bound, built, taken) for bound in bounds)
     posed = Posed(Product.of(built.mdp), objective, Memory(counters))
     for bound, counter in zip(bounds, counters, strict=True):
         if objective.kind is Kind.TOTAL:
@@ -36,7 +36,7 @@ def pose_bounded(
     return replace(posed, objective=replace(posed.objective, avoid=avoid & ~goal))
 
 
-def _counter(bound: Bound, built: Built, taken: set[str]) -> Counter:
+def counter_for(bound: Bound, built: Built, taken: set[str]) -> Counter:
     reward, scale = bound.reward, 1
     if reward is not None:
         scale = math.lcm(*(int(r.denominator) for r in built.rewards[reward or None].table))
@@ -81,3 +81,6 @@ def _at_most(posed: Posed, counter: Counter, built: Built) -> Posed:
     goal = posed.objective.goal & (posed.product.variables[-1].values >= 0)
     avoid = posed.product.closed & ~goal
     return replace(posed, objective=replace(posed.objective, goal=goal, avoid=avoid))
+
+
+_counter = counter_for

@@ -14,7 +14,7 @@ from dteps.logic.bounds import pose_bounded
 from dteps.logic.posed import Posed
 from dteps.logic.product import Product
 from dteps.logic.recheck import recheck
-from dteps.logic.task import Task, declared, read_task
+from dteps.logic.task import Task, read_task
 from dteps.mdp.model import Kind, Objective, Rationals
 from dteps.mdp.problem import Problem
 from dteps.observer import Observer
@@ -74,7 +74,7 @@ class Instance:
 
     def _built_for(self, memory: Memory) -> Built:
         """The model with the rewards that the memory counts."""
-        names = {variable.name for variable in self.built.variables} | set(self.source.constants)
+        names = {*self.source.names, *self.source.given}
         if clashes := names & {*memory.names, *memory.start()}:
             raise InputError(f"{min(clashes)} is both in the tree's memory and in the model")
         counted = [c.reward or None for c in memory.counters if c.reward is not None]
@@ -118,7 +118,7 @@ def load(
 
 
 def _pose(task: Task, built: Built) -> Posed:
-    taken = declared(task.source) | {variable.name for variable in built.variables}
+    taken = {*task.source.names, *task.source.given}
     if task.ltl:
         from dteps.logic.ltl import pose_ltl  # only LTL needs Spot
 

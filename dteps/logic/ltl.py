@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dteps.errors import UnsupportedError
 from dteps.logic.formula import Formula, atom, propositions, substitute
 from dteps.logic.naming import Namer
 from dteps.logic.obligations import normal
@@ -22,7 +21,7 @@ def pose_ltl(path: Formula, maximize: bool, built: Built, taken: set[str]) -> Po
     letters, letter = alphabet([built.truth[str(part)] for part in atoms], built.mdp.states)
     parity = translate(formula, letters)
     namer = Namer(formula, parity, letters, {name: part for part, name in atoms.items()})
-    automaton = namer.automaton(lambda guard: _expand(guard, built), taken)
+    automaton = namer.automaton(lambda guard: str(parse(built.source.expand(str(guard)))), taken)
 
     # The product runs the automaton as the tree file will have it, guards and all.
     final = tuple(np.flatnonzero(parity.final).tolist())
@@ -40,14 +39,3 @@ def pose_ltl(path: Formula, maximize: bool, built: Built, taken: set[str]) -> Po
     else:
         objective = Objective(Kind.REACH, True, won, lost, complement=not maximize)
     return Posed(product, objective, Memory(automaton=automaton) if automaton.flags else None)
-
-
-def _expand(guard: Formula, built: Built) -> str:
-    for part in guard.walk():
-        if part.text in ('"init"', '"deadlock"'):
-            raise UnsupportedError(
-                f"the built-in label {part.text} is not supported inside a nested temporal "
-                "formula, since the controller's memory must read it from the variables. "
-                "Describe those states by an expression"
-            )
-    return str(parse(built.source.expand(str(guard))))

@@ -9,12 +9,12 @@ from collections.abc import Callable, Collection, Iterator
 
 from dteps.errors import InputError, UnsupportedError
 from dteps.logic.formula import INFIX, PREFIX, Bound, Formula, Query, atom, join
-from dteps.logic.tokens import Cursor, Token, spell
+from dteps.logic.tokens import OPENING, Cursor, Token, spell
 
 _RELATIONS = ("<", "<=", ">", ">=")
 _ARITHMETIC = ("+", "-", "*", "/", "^", "%")
 _IN_ATOM = (*_ARITHMETIC, *_RELATIONS, "=", "!=")
-FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log", "abs", "func")
+_FUNCTIONS = ("min", "max", "floor", "ceil", "round", "pow", "mod", "log", "abs", "func")
 _OPERATOR = re.compile(r"(P|R|T|S|LRA)(min|max)?")
 _NESTED = re.compile(
     r"(P|R|T|S|LRA)(min|max)?\s*(\{[^}]*\})?\s*(min|max)?\s*(=\s*\?|[<>]=?\s*[\w./-]+)\s*\["
@@ -39,25 +39,15 @@ def parse_query(
 ) -> Query:
     """Read a property of a model that declares `names`, or refuse it with advice."""
     try:
-        return _Parser(text, warn).query()
+        return _Parser(text, names, warn).query()
     except RecursionError:
         raise InputError("the property is nested too deeply") from None
-    except UnsupportedError:
-        raise
-    except InputError as error:
-        clashes = [t.text for t in Cursor(text).tokens if t.text in PREFIX and t.text in names]
-        if not clashes:
-            raise
-        raise InputError(
-            f"{error}\nThe name {clashes[0]} is reserved in properties. Rename it in the model, "
-            "or define a label there and use that."
-        ) from None
 
 
 class _Parser(Cursor):
-    def __init__(self, text: str, warn: Callable[[str], None]) -> None:
+    def __init__(self, text: str, names: Collection[str], warn: Callable[[str], None]) -> None:
         super().__init__(text)
-        self.warn = warn
+        self.names, self.warn = names, warn
 
     def query(self) -> Query:
         operator, reward, maximize = self.head()
@@ -191,7 +181,7 @@ class _Parser(Cursor):
     def unary(self) -> Formula:
         if self.accept("!"):
             return ~self.unary()
-        if self.sees(*PREFIX):
+        if self.sees(*PREFIX) and not self.sees_variable():
             return self.prefixed()
         if self.peek().kind == "label":
             return atom(self.take().text)
@@ -201,6 +191,19 @@ class _Parser(Cursor):
             self.expect(")")
             return inner
         return atom(self.expression(_IN_ATOM))
+
+    def sees_variable(self) -> bool:
+        """Whether the F, G or X here is a name from the model: it is if no formula follows."""
+        if self.peek().text not in self.names:
+            return False
+        start = self.at
+        self.take()
+        if self.accept(*_RELATIONS, "="):
+            self.expression(_ARITHMETIC)
+        after, self.at = self.peek(), start
+        if after.kind == "symbol":
+            return after.text not in (*OPENING, "!") and not self.text.startswith("^{", after.start)
+        return after.text in INFIX
 
     def prefixed(self) -> Formula:
         operator = self.take().text
@@ -264,11 +267,13 @@ class _Parser(Cursor):
         while True:
             while self.accept("-", "!"):
                 pass
-            if self.sees(*FUNCTIONS) and self.peek(1).text == "(":
+            if self.sees(*_FUNCTIONS) and self.peek(1).text == "(":
                 self.take()
             if self.sees("("):
                 self.at += self.group_length()
-            elif self.peek().kind in ("name", "number") and not self.sees("U"):
+            elif self.sees("U") and "U" not in self.names:
+                raise self.unexpected("a formula before U")
+            elif self.peek().kind in ("name", "number"):
                 self.take()
             else:
                 raise self.unexpected("a label in double quotes or an expression")

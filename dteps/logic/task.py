@@ -9,7 +9,7 @@ from pathlib import Path
 from dteps.errors import InputError, UnsupportedError
 from dteps.logic.catalogue import Catalogue
 from dteps.logic.formula import FALSE, TRUE, Bound, Formula, Query, propositions
-from dteps.logic.parser import FUNCTIONS, parse_query
+from dteps.logic.parser import parse_query
 from dteps.logic.tokens import tokenize
 from dteps.observer import Observer
 from dteps.storm.constants import undefined
@@ -103,7 +103,7 @@ def read_task(
     if fixed := [name for name in source.given if name in catalogue.definitions]:
         raise InputError(f"{catalogue.where} defines {fixed[0]}, so constants= cannot set it")
     source.refuse_unused_constants(" ".join([text, *catalogue.constants]))
-    task = Task(source, text, parse_query(text, declared(source), (observer or Observer()).warn))
+    task = Task(source, text, parse_query(text, source.names, (observer or Observer()).warn))
     if task.ltl and any(part.bounds for part in task.ltl.walk()):
         raise UnsupportedError(
             "a bound inside a larger temporal formula is not supported. "
@@ -127,26 +127,15 @@ def _refuse_unknown_names(task: Task, catalogue: Catalogue) -> None:
     source = task.source
     tokens = tokenize(" ; ".join([*task.conditions, *(bound.limit for bound in task.bounds), ""]))
     names = {t.text for t, after in pairwise(tokens) if t.kind == "name" and after.text != "("}
-    missing = []
-    for name in sorted(names - declared(source) - set(FUNCTIONS)):
-        try:  # Storm knows more names than the file has, such as those of JANI locations
-            source.condition(f"{name} = {name}")
-        except InputError:
-            missing.append(name)
+    missing = sorted(names - {*source.names, *source.given, *source.labels, "true", "false"})
     if not missing:
         return
     error = undefined(missing, source.given, [])
     if strangers := [name for name in missing if name not in catalogue.constants]:
-        close = get_close_matches(strangers[0], sorted(declared(source)), n=1)
+        close = get_close_matches(strangers[0], sorted(source.names), n=1)
         hint = f" (did you mean {close[0]}?)" if close else ""
         raise InputError(
             f"the property uses {strangers[0]}, which the model does not declare{hint}. "
             f"If it is a constant, then {error}"
         )
     raise error
-
-
-def declared(source: Source) -> set[str]:
-    """The words of the model: a superset of the names that it declares."""
-    kind = "label" if source.is_jani else "name"
-    return {t.text.strip('"') for t in tokenize(source.text) if t.kind == kind} | set(source.given)

@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from dteps.errors import UnsupportedError
 from dteps.logic.instance import load
 from dteps.mdp.model import Kind
+from dteps.tree.expression import parse
 from tests.logic.oracle import optimum, random_formula, random_model, storm_optimum
 
 ROOMS = """mdp
@@ -164,6 +164,9 @@ def test_every_initial_state_is_read_before_the_first_decision(rooms):
     assert sorted(values) == [0, 1, 1]
 
 
-def test_a_memory_cannot_read_a_built_in_label(rooms):
-    with pytest.raises(UnsupportedError, match='"init"'):
-        load(rooms, 'Pmax=? [(F "west") & (X F "init")]')
+def test_a_memory_reads_built_in_labels_from_the_variables(rooms):
+    rooms.write_text(ROOMS.replace("s>0 ->", "s=1 | s=2 ->").replace("0.5 : true", "0.5 : (s'=3)"))
+    text = 'Pmax=? [(F ("east" & (X "init"))) & (F "deadlock")]'
+    instance = load(rooms, text)
+    assert optimum(instance)[0] == storm_optimum(rooms, text) == [Fraction(1, 2)]
+    assert all(parse(edge.guard).names == {"s"} for edge in instance.problem.memory.automaton.edges)

@@ -50,6 +50,20 @@ def test_readings(text, reading):
         assert str(path(text)) == reading
 
 
+@pytest.mark.parametrize(
+    ("text", "reading"),
+    [
+        ("F F=1", "F (F=1)"),
+        ("F<=3 F<=3", "F (F<=3)"),
+        ("G=1 U U>X", "(G=1) U (U>X)"),
+        ("X X & !G", "X ((X) & (! (G)))"),
+        ("G (F+1 < 2)", "G (F+1 < 2)"),
+    ],
+)
+def test_variables_may_be_named_like_operators(text, reading):
+    assert str(parse_query(f"Pmax=? [{text}]", names=set("FGXU")).path) == reading
+
+
 def test_a_temporal_operator_that_swallows_another_is_pointed_out():
     warnings = []
     for text in ['(F "a") & (F "b")', 'F ("a" & F "b")', 'F "a" & "b"', 'F "a" & F "b"']:
@@ -98,14 +112,14 @@ def test_refusals_name_what_is_unsupported(text, message):
         ('pmax=? [F "a"]', "such as Pmax"),
         ("R{cost}min=? [C]", "double quotes"),
         ('Pmax=? [F "a"] Pmin=? [F "a"]', "the end of the property"),
-        ("Pmax=? [F X=1]", "X is reserved"),
+        ("Pmax=? [U a]", "a formula before U"),
         ("Pmax=? [" + "(" * 500 + "a" + ")" * 500 + "]", "nested too deeply"),
     ],
     ids=range(11),
 )
 def test_errors_name_the_cause(text, message):
     with pytest.raises(InputError, match=message):
-        parse_query(text, names={"X"})
+        parse_query(text)
 
 
 def test_damaged_properties_raise_nothing_else():
