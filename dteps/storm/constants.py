@@ -1,7 +1,8 @@
 """The values that the user gives to the constants of a model."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from fractions import Fraction
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import stormpy as sp
 
 from dteps.errors import InputError
-from dteps.storm.printing import Constant, show_constant
+from dteps.storm.printing import Constant, show, show_constant
 
 _EXAMPLES = {"Boolean": "true", "integer": "2", "real": "0.5"}
 
@@ -73,6 +74,23 @@ def definitions(model: Any, given: Mapping[str, Constant]) -> dict[Any, Any]:
     return found
 
 
+def resolved(values: dict[Any, Any]) -> dict[Any, Any]:
+    """Definitions of constants, put into each other until none reads another."""
+    for _ in range(len(values).bit_length()):  # each round doubles the depth resolved
+        values = {constant: value.substitute(values) for constant, value in values.items()}
+    return values
+
+
+def refuse_division_by_zero(numbers: Iterable[Any], values: dict[Any, Any], name: str) -> None:
+    """Storm would end the process when it fills in the constants."""
+    for number in numbers:
+        filled = number.substitute(values)
+        if filled.has_boolean_type() or filled.contains_variables():
+            continue
+        if not math.isfinite(filled.evaluate_as_double()):
+            raise InputError(f"{name}: with these constants, {show(number)} divides by zero")
+
+
 def placeholders(constants: list[Any]) -> dict[str, Constant]:
     """Values of the right types."""
     return {c.name: True if c.type.is_boolean else 1 for c in constants}
@@ -98,7 +116,7 @@ def undefined(names: list[str], given: Mapping[str, Constant], strays: list[str]
 
 def unknown(kind: str, name: str, known: list[str] | tuple[str, ...]) -> InputError:
     """The error for a name that the model lacks, with the names that it has."""
-    close = get_close_matches(name, known, n=1)
+    close = get_close_matches(name, known, n=1, cutoff=0.75)
     listed = ", ".join(known[:12]) + (", ..." if len(known) > 12 else "")
     hint = f"did you mean {close[0]}?" if close else f"it has {listed or 'none'}"
     return InputError(f"the model has no {kind} {name}; {hint}")

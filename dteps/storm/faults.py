@@ -11,17 +11,27 @@ from dteps.mdp.problem import Command
 from dteps.storm.printing import value_of
 
 _RESERVED = (
-    "atLeastOneOf atMostOneOf exactlyOneOf bool ceil const ctmc ctmdp dtmc endinit endmodule "
-    "endplayer endrewards false floor init int invariant ma max mdp min module player pomdp pta "
-    "rewards smg true"
-).split()
-_NAME = rf"(?:{'|'.join(_RESERVED)}|__\w+)"
+    "atLeastOneOf|atMostOneOf|exactlyOneOf|bool|ceil|const|ctmc|ctmdp|dtmc|endinit|endmodule|"
+    "endplayer|endrewards|false|floor|init|int|invariant|ma|max|mdp|min|module|player|pomdp|pta|"
+    "rewards|smg|true"
+)
+_NAME = rf"(?:{_RESERVED}|__\w+)"
 _RESERVED_USE = re.compile(
     rf"(?<![\w\"])({_NAME})\s*:\s*(?:\[|bool\b|int\b)"  # a variable
     rf"|\[\s*({_NAME})\s*\](?!\s*(?:;|init\b))"  # an action
     rf"|\b(?:const\s+(?:int|double|bool)|formula|module)\s+({_NAME})\b"
 )
-_KEYWORDS = {*_RESERVED, "formula", "global", "label", "double", "pow", "mod", "log", "round"}
+_KEYWORDS = {
+    *_RESERVED.split("|"),
+    "formula",
+    "global",
+    "label",
+    "double",
+    "pow",
+    "mod",
+    "log",
+    "round",
+}
 
 
 def syntax_error(message: str, code: str, name: str) -> InputError:
@@ -31,7 +41,7 @@ def syntax_error(message: str, code: str, name: str) -> InputError:
     )
     if not place:
         return InputError(f"{name}: {_first_line(message)}")
-    lines = code.splitlines()
+    lines = code.rstrip().split("\n")
     number = min(int(place[1] or place[3]), len(lines))
     line = lines[number - 1].strip()
     cause = place[2] or _first_line(message[place.end() :])

@@ -2,6 +2,7 @@
 
 import copy
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -51,6 +52,11 @@ class Jani:
     def reads(self, constant: str) -> bool:
         """Whether the model mentions a constant, other than in its declaration or a property."""
         return constant in self._mentioned
+
+    def numbers(self) -> Iterator[Any]:
+        """The probabilities, over the open constants."""
+        edges = (edge for automaton in self.named.automata for edge in automaton.edges)
+        return (destination.probability for edge in edges for destination in edge.destinations)
 
     def describe(self, model: Any) -> Description:
         """`model` is `named` with the values of its constants filled in."""

@@ -15,9 +15,9 @@ Json = Any
 _IDENTIFIER = re.compile(r"(?!__)[A-Za-z_][A-Za-z0-9_]*")
 _FUNCTIONS = ("true", "false", "min", "max", "floor", "ceil", "round", "pow", "mod", "log", "xor")
 # The keys under which a string is not a variable or constant.
-_OPAQUE = frozenset(
-    "accumulate action actions base comment constant features fun function initial-locations kind "
-    "location metadata name op system".split()
+_OPAQUE = re.compile(
+    "accumulate|actions?|base|comment|constant|features|fun|function|initial-locations|kind|"
+    "location|metadata|name|op|system"
 )
 _DECLARING = ("variables", "constants", "parameters")
 
@@ -119,7 +119,7 @@ def mentions(node: Json) -> Iterator[str]:
 
 
 def _is_transparent(key: str, value: Json) -> bool:
-    return key not in _OPAQUE and not (key == "type" and isinstance(value, str))
+    return not _OPAQUE.fullmatch(key) and not (key == "type" and isinstance(value, str))
 
 
 def local_names(automaton: Json) -> dict[str, str]:
@@ -128,7 +128,7 @@ def local_names(automaton: Json) -> dict[str, str]:
 
 
 def vectors(document: Json) -> list[tuple[str, list[tuple[Json, str | None]]]]:
-    """Each way for edges to fire: its label, and the automata with their actions, None if silent."""
+    """Each way for edges to fire: its label, and the automata with their actions, if any."""
     automata, system = document["automata"], document["system"]
     found: list[tuple[str, list[tuple[Json, str | None]]]] = [("", [(a, None)]) for a in automata]
     if len(automata) == 1 and "syncs" not in system:  # to Storm, such edges fire on their own

@@ -13,7 +13,7 @@ _FORMS = {
     "ite": "({if} ? {then} : {else})",
     "abs": "max({exp}, -{exp})",
     "sgn": "({exp} > 0 ? 1 : ({exp} < 0 ? -1 : 0))",
-    "trc": "({exp} < 0 ? ceil({exp}) : floor({exp}))",
+    "trc": "({exp} < 0 ? floor({exp}) : ceil({exp}))",  # away from 0, as Storm has it in guards
     "%": "mod({left}, {right})",
     "initial": '"init"',
     "deadlock": '"deadlock"',

@@ -42,7 +42,7 @@ def show_conjunct(expression: Any) -> str:
 
 
 def show_constant(value: Constant) -> str:
-    """A fraction as a decimal where there is one. Storm's integers end at 2^63, its decimals not."""
+    """A fraction as a decimal if it has one. Storm's integers end at 2^63, its decimals not."""
     if isinstance(value, bool) or (isinstance(value, int) and abs(value) < 2**63):
         return str(value).lower()
     top, bottom = value.numerator, value.denominator

@@ -3,7 +3,7 @@
 import re
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import stormpy as sp
 from dteps.errors import InputError, UnsupportedError
 from dteps.mdp.problem import Command
 from dteps.storm.chatter import STORM_ERRORS, reason
+from dteps.storm.constants import resolved
 from dteps.storm.description import Declaration, Description, Synchronisation, not_an_mdp
 from dteps.storm.families import with_families
 from dteps.storm.faults import syntax_error
@@ -55,15 +56,25 @@ class Prism:
             copy.write_text(_typed(self.code, name), encoding="utf-8")
             try:
                 program = sp.parse_prism_program(copy, simplify=False)
+                self.named = program.substitute_formulas().substitute_non_standard_predicates()
             except STORM_ERRORS as error:
                 raise syntax_error(reason(error), self.code, name) from None
-        self.named = program.substitute_formulas().substitute_non_standard_predicates()
+        if not program.modules:
+            raise InputError(f"{name} has no module")
         self.rewards = reward_structures(self.code)
 
     def reads(self, constant: str) -> bool:
         """Whether the model mentions a constant, other than in its declaration or in a label."""
         code = re.sub(r'\blabel\s*"[^"]*"[^;]*;|"[^"]*"', "", self.code)
         return len(re.findall(rf"\b{constant}\b", code)) > 1
+
+    def numbers(self) -> Iterator[Any]:
+        """The probabilities and the constants' definitions, over the open constants."""
+        defined = [constant for constant in self.named.constants if constant.defined]
+        values = resolved({c.expression_variable: c.definition for c in defined})
+        yield from values.values()
+        for command in (command for module in self.named.modules for command in module.commands):
+            yield from (u.probability_expression.substitute(values) for u in command.updates)
 
     def describe(self, program: Any) -> Description:
         """`program` is `named` with the values of its constants filled in."""

@@ -15,7 +15,15 @@ import stormpy as sp
 from dteps.errors import InputError, UnsupportedError
 from dteps.files import read_text
 from dteps.storm.chatter import STORM_ERRORS, quiet, reason
-from dteps.storm.constants import definitions, parse_constants, placeholders, undefined, unknown
+from dteps.storm.constants import (
+    definitions,
+    parse_constants,
+    placeholders,
+    refuse_division_by_zero,
+    resolved,
+    undefined,
+    unknown,
+)
 from dteps.storm.description import Description
 from dteps.storm.faults import build_error
 from dteps.storm.jani import Jani
@@ -152,10 +160,7 @@ class Source:
         """Storm's expression for each constant that is defined or given."""
         variable = self.named.expression_manager.get_variable
         values = {variable(n): self._read(x) for n, x in self.description.constants.items()}
-        values |= definitions(self.named, self.given)
-        for _ in range(len(values).bit_length()):  # each round doubles the depth resolved
-            values = {constant: value.substitute(values) for constant, value in values.items()}
-        return values
+        return resolved(values | definitions(self.named, self.given))
 
     def _quoted(self, text: str) -> str:
         """As in Storm, a label needs no quotes if nothing else has its name."""
@@ -228,9 +233,11 @@ def read_source(path: Path | str, constants: Mapping[str, Any] | str | None = No
     if missing := [constant.name for constant in unset if parsed.reads(constant.name)]:
         declared = {constant.name for constant in named.constants}
         raise undefined(missing, given, [name for name in given if name not in declared])
+    # Storm wants a value even for a constant that only some other property reads.
+    values |= definitions(named, placeholders(unset))
     try:
-        # Storm wants a value even for a constant that only some other property reads.
-        model, _ = sp.instantiate_constants(named, values | definitions(named, placeholders(unset)))
+        refuse_division_by_zero(parsed.numbers(), values, str(path))
+        model, _ = sp.instantiate_constants(named, values)
         description = parsed.describe(model)
     except (*STORM_ERRORS, ArithmeticError) as error:
         raise build_error(reason(error), str(path)) from None

@@ -43,7 +43,7 @@ class Valuations:
 
     @quiet()
     def evaluate(self, expression: Any, states: Ints, extra: Mapping[Any, Ints]) -> Bools:
-        """`extra` has a column, aligned with `states`, for each variable that is not the model's."""
+        """`extra` has a column, aligned with `states`, for each variable beyond the model's."""
         if len(states) == 0:
             return np.zeros(0, bool)
         names = {variable.name for variable in expression.get_variables()}

@@ -1,0 +1,39 @@
+"""The model under the tree: a DTMC on which a model checker can confirm the value."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dteps.files import write_atomically
+
+if TYPE_CHECKING:
+    from dteps.logic.instance import Instance
+    from dteps.result import Result
+    from dteps.tree.tree import Tree
+
+
+class ClosedLoop:
+    """closed_loop.prism, or closed_loop.jani for a JANI model"""
+
+    def write(self, result: "Result", directory: Path) -> list[Path]:
+        certificate = result.certificate
+        claim = f"dteps certified the value {certificate.value:.12g} ({certificate.kind})"
+        return [write_closed_loop(result.tree, result.instance, directory, claim)]
+
+
+def write_closed_loop(tree: "Tree", instance: "Instance", directory: Path, claim: str = "") -> Path:
+    from dteps.export.closed_loop_jani import jani_text
+    from dteps.export.closed_loop_plan import Plan
+    from dteps.export.closed_loop_prism import prism_text
+
+    plan, source = Plan(tree, instance), instance.source
+    several = " in the initial state with the largest gap" * (len(instance.built.mdp.initial) > 1)
+    header = [
+        f"The model {source.path.name} under a decision tree for {instance.property}",
+        "Where several commands remain enabled, a DTMC takes each with equal probability.",
+        *([f"{claim}{several}."] if claim else []),
+        f"Check: {plan.property}",
+    ]
+    header = [" ".join(line.split()) for line in header]  # a file name can hold a line break
+    path = Path(directory, "closed_loop.jani" if source.is_jani else "closed_loop.prism")
+    write_atomically(path, (jani_text if source.is_jani else prism_text)(plan, header))
+    return path
