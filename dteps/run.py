@@ -31,7 +31,7 @@ from dteps.observer import Observer
 from dteps.result import Result
 from dteps.search.search import Search
 from dteps.stages import Log
-from dteps.tasks.fit import require_fit
+from dteps.storm.fit import require_fit
 from dteps.tolerance import Tolerance
 from dteps.tree.tree import Tree
 

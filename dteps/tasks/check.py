@@ -13,8 +13,9 @@ from dteps.export.usage import Loss, Usage, percent
 from dteps.mdp.solution import solve
 from dteps.observer import Observer
 from dteps.run import Run
+from dteps.stages import Log
+from dteps.storm.fit import require_fit
 from dteps.storm.source import read_source
-from dteps.tasks.fit import require_fit
 from dteps.tolerance import Tolerance
 from dteps.tree.tree import Tree
 
@@ -84,15 +85,10 @@ def check(run: Run, observer: Observer, tree: Tree | None = None) -> Check:
     require_fit(tree, read_source(run.model, run.constants), observer)
     instance, solution = run.prepare(observer)
 
-    observer.stage_started("certify")
-    certificate = certify(
-        tree.dumps(),
-        instance,
-        solution,
-        run.tolerance,
-        exact=run.certify == "exact",
-        forbid=run.fallback == "forbid",
-    )
+    with Log(observer).stage("certify") as figures:
+        exact, forbid = run.certify == "exact", run.fallback == "forbid"
+        certificate = certify(tree.dumps(), instance, solution, run.tolerance, exact, forbid)
+        figures |= {"nodes": tree.nodes, "value": certificate.value, "gap": certificate.gap}
     problem = instance.for_tree(tree).problem
     if problem is not instance.problem:
         solution = solve(problem.mdp, problem.objective, exact=solution.exact is not None)

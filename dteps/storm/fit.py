@@ -27,7 +27,9 @@ def require_fit(tree: Tree, source: Source, observer: Observer) -> None:
     labels = {action.label for action in actions if action.label is not None}
     modules = {action.module for action in actions if action.module is not None}
     listed = {name for a in actions for item in a.commands or () for name in item.split("+")}
-    lacks += _lacking("action label", labels, {c.label for c in commands.values()})
+    lacks += _lacking(
+        "action label", labels, {s.label for s in source.description.synchronisations}
+    )
     lacks += _lacking("module", modules, {c.module for c in commands.values()})
     lacks += _lacking("command", listed, commands)
     if lacks:
