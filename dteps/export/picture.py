@@ -41,15 +41,22 @@ def tree_dot(tree: Tree, notes: Sequence[str] = (), limit: int | None = None) ->
         )
         if isinstance(node, Split) and "dashed" not in style:
             then, otherwise = number + 1, tree.ends[number + 1]
-            lines.append(f"  {number} -> {then} [id=edge{then}, label=yes];")
-            lines.append(f"  {number} -> {otherwise} [id=edge{otherwise}, label=no, style=dashed];")
+            lines.append(f'  {number} -> {then} [id=edge{then}, label=" yes"];')
+            lines.append(
+                f'  {number} -> {otherwise} [id=edge{otherwise}, label=" no", style=dashed];'
+            )
             queue += [then, otherwise]
             drawn += 2
     return "\n".join([*lines, "}\n"])
 
 
 def automaton_dot(automaton: Automaton) -> str:
-    lines = ["digraph memory {", "  rankdir=LR;", *_STYLE, "  start [id=start, shape=point];"]
+    lines = [
+        "digraph memory {",
+        "  rankdir=LR;",
+        *_STYLE,
+        "  start [id=start, shape=point, height=0.1];",
+    ]
     for state, words in enumerate(automaton.states):
         lines.append(f"  {state} [id=state{state}, label={_quoted(words)}, style=rounded];")
     lines.append("  start -> 0 [id=entry];")

@@ -18,7 +18,8 @@ from dteps.tree.memory import Memory
 from dteps.tree.tree import Action, Leaf, Split, Tree
 
 if TYPE_CHECKING:
-    from dteps.result import Result, Stage
+    from dteps.result import Result
+    from dteps.stages import Stage
 
 
 class Html(str):
@@ -87,7 +88,7 @@ def _verdict(result: "Result") -> str:
     how = {"exact": "in exact arithmetic", "bounds": "by confirmed bounds on value and optimum"}
     words = f"Certified {how[result.certificate.kind]}: the gap is within ε in every initial state."
     if result.minimal:
-        words += f" Proved smallest: {result.minimal.rstrip('.')}."
+        words += f" Proved: {result.minimal}."
     return words + " The search was cut short." * bool(result.interrupted)
 
 
@@ -186,10 +187,12 @@ def _data(usage: Usage, variables: Sequence[Variable]) -> dict[str, Any]:
     for number, node in enumerate(tree.order):
         if isinstance(node, Split):
             test = _nested(parse(node.predicate), problem.constants)
-            nodes.append({"test": test, "otherwise": tree.ends[number + 1]})
+            nodes.append(
+                {"words": caption(tree, node), "test": test, "otherwise": tree.ends[number + 1]}
+            )
         else:
             values = [typical[leaf][v.name] for v in variables] if leaf in typical else None
-            nodes.append({"action": caption(tree, node), "typical": values})
+            nodes.append({"words": caption(tree, node), "typical": values})
             leaf += 1
     initial = [variable.values[problem.mdp.initial[0]].item() for variable in variables]
     return {"nodes": nodes, "initial": initial}

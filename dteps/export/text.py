@@ -10,7 +10,7 @@ LEGEND_LINES = 6  # per action; the tree file and the report have them all
 
 
 def rules(tree: Tree) -> str:
-    """The rules, then a legend of the memory and of the actions that are not plain labels."""
+    """The rules, then a legend of the counters and of the actions that are not plain labels."""
     legend = []
     for name, action in tree.actions.items():
         if action.label != name:
@@ -19,7 +19,7 @@ def rules(tree: Tree) -> str:
                 lines.append(f"and {hidden} more")
             legend += [f"{name}: {selector(action)}", *(f"    {line}" for line in lines)]
     if tree.memory is not None:
-        legend += [f"{name}: {meaning}" for name, meaning in tree.memory.legend.items()]
+        legend += [f"{counter.name}: {counter.meaning}" for counter in tree.memory.counters]
     body = [line for line, _ in rule_lines(tree)]
     return "\n".join(map(printable, body + [""] * bool(legend) + legend))
 

@@ -37,7 +37,7 @@ class Usage:
         return cls(problem, solution, tree, blame(problem, solution, tree))
 
     def per_leaf(self, amounts: Floats) -> Floats:
-        return np.bincount(self.blame.leaf, amounts, len(self.tree.leaves))
+        return np.bincount(self.blame.leaf, amounts, len(self.tree.leaves)).astype(float)
 
     def per_node(self, amounts: Floats) -> Floats:
         """Amounts per state, summed over the states that pass each node."""
@@ -89,7 +89,7 @@ def shares(amounts: Floats) -> Floats:
 
 
 def percent(share: float) -> str:
-    return "0%" if share == 0 else "<0.1%" if share < 0.001 else f"{100 * share:.3g}%"
+    return "0%" if share == 0 else "<0.1%" if share < 0.001 else f"{round(100 * share, 1):g}%"
 
 
 def _taken(leaf: Leaf, fallback: bool) -> str:

@@ -14,7 +14,7 @@ from dteps.errors import InputError
 if TYPE_CHECKING:
     from dteps.tree.expression import Expression
 
-Number = int | Fraction | float  # a float only where no fraction will do
+Number = Any  # an int or a Fraction, and a float only where no fraction will do
 _WIDEST = 2**62
 
 
@@ -46,7 +46,7 @@ def power(a: Number, b: Number) -> Number:
 def logarithm(a: Number, base: Number) -> Number:
     if a <= 0 or base <= 0:
         return -math.inf if a == 0 else math.nan
-    log = {2: math.log2, 10: math.log10}.get(base)  # type: ignore[arg-type]
+    log = {2: math.log2, 10: math.log10}.get(base)
     return log(a) if log else divide(math.log(a), math.log(base))
 
 

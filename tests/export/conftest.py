@@ -1,9 +1,12 @@
 import importlib.util
+import json
 import shutil
 import subprocess
+from importlib.resources import files
 
 import pytest
 
+import dteps
 from dteps.export.c_code import identifiers
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
@@ -110,3 +113,50 @@ def imported():
         return module
 
     return load
+
+
+@pytest.fixture(scope="session")
+def robot():
+    model = files("dteps") / "models" / "robot.prism"
+    return dteps.synthesize(model, 'Pmax=? [!"dead" U "repair"]', 1e-2, search="none")
+
+
+@pytest.fixture(scope="session")
+def awkward(tmp_path_factory):
+    """From JANI, which allows any text as an action. Each action is right once, and else fatal."""
+
+    def edge(action, at):
+        value = {"op": "ite", "if": {"op": "=", "left": "class", "right": at}, "then": at + 1}
+        update = {"ref": "class", "value": value | {"else": 3}}
+        return {
+            "location": "l",
+            "action": action,
+            "destinations": [{"location": "l", "assignments": [update]}],
+        }
+
+    actions, kind = ["</script>", 'a"b'], {"kind": "bounded", "base": "int", "lower-bound": 0}
+    model = {
+        "jani-version": 1,
+        "name": "awkward",
+        "type": "mdp",
+        "actions": [{"name": action} for action in actions],
+        "variables": [
+            {"name": name, "type": kind | {"upper-bound": 3}, "initial-value": 0}
+            for name in ("class", "char")
+        ],
+        "automata": [
+            {
+                "name": "m",
+                "locations": [{"name": "l"}],
+                "initial-locations": ["l"],
+                "edges": [edge(action, at) for at, action in enumerate(actions)],
+            }
+        ],
+        "system": {
+            "elements": [{"automaton": "m"}],
+            "syncs": [{"synchronise": [action], "result": action} for action in actions],
+        },
+    }
+    path = tmp_path_factory.mktemp("awkward") / '<img src=x onerror=alert(1)> a"b $size.jani'
+    path.write_text(json.dumps(model))
+    return dteps.synthesize(path, "Pmax=? [F class=2]", 0, search="none", fallback="forbid")

@@ -9,7 +9,7 @@ AWKWARD = ["</script>", 'a"b', "\\N", "x\\", "&lt;", "a & b", "--> é", "node"]
 
 def labels(svg):
     groups = ElementTree.fromstring(svg).iterfind(".//{*}g[@id]")
-    return {g.get("id"): " ".join(t.text for t in g.iterfind("{*}text")) for g in groups}
+    return {g.get("id"): " ".join(t.text.strip() for t in g.iterfind("{*}text")) for g in groups}
 
 
 def full(depth):

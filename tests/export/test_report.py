@@ -1,0 +1,118 @@
+"""report.html in a real browser."""
+
+import html
+import random
+import shutil
+from dataclasses import replace
+
+import pytest
+
+import dteps
+from dteps.export.exporters import Report
+from dteps.tree.tree import Action, Leaf, Split, Tree
+
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=[*OFFLINE, "--disable-quic"])
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Opens a result's report as MLflow does, in a sandboxed frame. Errors fail the test."""
+    page, trouble = browser.new_page(), []
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("dialog", lambda dialog: (trouble.append(dialog), dialog.dismiss()))
+    page.route("**/*", lambda route: (trouble.append(route.request.url), route.abort()))
+
+    def open_report(result):
+        [path] = Report().write(result, tmp_path)
+        source = html.escape(path.read_text("utf-8"))
+        page.set_content(f'<iframe sandbox=allow-scripts width=1200 height=680 srcdoc="{source}">')
+        return page.frames[1]
+
+    yield open_report
+    page.close()
+    assert trouble == []
+
+
+def lit(frame):
+    return frame.eval_on_selector_all("g.node.on", "all => all.map(g => +g.id.slice(4))")
+
+
+def test_the_path_lights_up_in_a_large_tree(visit, robot):
+    rng = random.Random(0)
+    forms = [
+        "x <= {}",
+        "y * 2 - x >= {}",
+        "mod(x - y, 3) = 1 | x / 2 > {}",
+        "max(x, y) != {} => y = 1",
+    ]
+    actions = {name: Action(label=name) for name in ("up", "down", "left", "right")}
+
+    def grow(splits):
+        if not splits:
+            return Leaf(rng.choice([*actions, None]))
+        left = rng.randrange(splits)
+        test = rng.choice(forms).format(rng.randrange(6))
+        return Split(test, grow(left), grow(splits - 1 - left))
+
+    tree = Tree(grow(100), actions)
+    frame = visit(replace(robot, tree=tree))
+    assert frame.locator("g.node").count() == 201
+    numbers = [number for number, node in enumerate(tree.order) if isinstance(node, Leaf)]
+    reached = set()
+    for x, y in [(0, 0), (7, 5), (3, 1), (1, 4), (6, 2), (2, 2), (0, 5), (5, 0)]:
+        frame.fill("[data-name=x]", str(x))
+        frame.fill("[data-name=y]", str(y))
+        reached.add(leaf := numbers[tree.route({"x": x, "y": y})[0]])
+        assert sorted(lit(frame)) == [n for n in range(leaf + 1) if tree.ends[n] > leaf]
+        assert frame.inner_text("#decision") == (tree.order[leaf].action or "(uniform)")
+        box, pane = (frame.locator(part).bounding_box() for part in (f"#node{leaf}", "#picture"))
+        assert pane["y"] - 1 <= box["y"] <= pane["y"] + pane["height"] - box["height"] + 1
+        assert box["height"] >= 16
+    assert len(reached) >= 4
+    frame.fill("[data-name=y]", "")
+    assert (lit(frame), frame.inner_text("#decision")) == ([], "give y a value")
+
+
+def test_shares_and_fallback(visit, robot):
+    tree = Tree(Split("y <= 2", Leaf(None), Leaf("up")), {"up": Action(label="up")})
+    frame = visit(replace(robot, tree=tree))
+    assert f"{robot.certificate.optimum:.10g}" in frame.inner_text("#certificate")
+    assert "100%" in frame.text_content("#node0")
+    uniform, up = (frame.locator(f"#row{n} td").all_inner_texts() for n in (1, 2))
+    assert (uniform[5], up[5]) == (uniform[2], "0")
+    for column in (3, 4):
+        total = sum(float(row[column].strip("<%")) for row in (uniform, up))
+        assert total == pytest.approx(100, abs=0.2)
+    assert frame.inner_text("#decision") == "up"
+    frame.click("#node1")
+    assert frame.inner_text("#decision") == "(uniform)"
+    assert frame.inner_text("#path") == "because y <= 2"
+    assert frame.inner_text("pre .on") == "if y <= 2: (uniform)"
+    assert "learn" in frame.inner_text("#stages")
+
+
+def test_names_stay_text(visit, awkward):
+    frame = visit(awkward)
+    assert frame.inner_text("h1").startswith(awkward.instance.source.path.name)
+    assert frame.inner_text("#decision") == "</script>"
+    frame.fill("[data-name=class]", "1")
+    assert frame.inner_text("#decision") == 'a"b'
+
+
+def test_memory_can_be_set(visit, cases):
+    result = dteps.synthesize(cases / "hub.prism", 'Pmax=? [(F "west") & (F "east")]', 0)
+    frame = visit(result)
+    assert frame.locator("#automaton g.edge").count() > 2
+    flag = frame.locator("input[type=checkbox]").first
+    before = lit(frame)
+    flag.set_checked(not flag.is_checked())
+    assert lit(frame) != before
