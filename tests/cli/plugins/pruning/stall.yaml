@@ -1,0 +1,3 @@
+_target_: my_options.Stall
+sign: ${outputs}/stalled
+deaf: false
