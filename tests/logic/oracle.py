@@ -30,13 +30,18 @@ def optimum(instance):
 
 
 def random_model(rng):
-    """Three states that lead into two closed parts, so that optima are often proper fractions."""
+    """Three states lead into two closed parts, so that optima are often proper fractions.
+
+    The larger part is mostly a hub with a spoke for each label, where memory pays.
+    """
     parts = [range(3), range(3, 7), range(7, 9)]
     lines, rewards = ["mdp", "module m", "  s : [0..8] init 0;"], []
     for part in parts:
         for state in part:
-            for action in "uvw"[: rng.randint(1 + (state < 7), 3)]:
+            for i, action in enumerate("uvw"[: 3 if state == 3 else rng.randint(1, 2)]):
                 a, b = rng.choice(part), rng.choice(part)
+                if state in parts[1] and rng.random() < 0.9:
+                    a, b = (4 + i, 3) if state == 3 else (3, state)
                 if state < 3 and rng.random() < 0.8:
                     a, b = rng.choice([a, rng.choice(parts[1])]), rng.choice(parts[2])
                 p = rng.randint(1, 4)
@@ -45,33 +50,38 @@ def random_model(rng):
                 lines.append(f"  [{action}] s={state} -> {update};")
                 rewards.append(f"  [{action}] s={state} : {rng.choice(['0', '1', '2', '1/2'])};")
     lines += ["endmodule", 'rewards "r"', *rewards, "  s=1 : 1;", "endrewards"]
-    for label in "abc":
-        chosen = {rng.choice(parts[1]), *rng.sample(range(1, 9), rng.randint(0, 3))}
+    for spoke, label in enumerate("abc", 4):
+        chosen = {spoke, *rng.sample(range(1, 9), rng.randint(0, 1))}
         lines.append(f'label "{label}" = {" | ".join(f"s={s}" for s in sorted(chosen))};')
     return "\n".join(lines)
 
 
-PATTERNS = [
-    "F {}",
-    "G F {}",
-    "F G {}",
-    "G {}",
-    "{} U {}",
-    "X X {}",
-    "F ({} & (F {}))",
-    "G (!{} | (F {}))",
-    "G (!{} | (X {}))",
-    "G F ({} & (X {}))",
-    "{} U ({} U (G {}))",
-]
+COSAFE = ["F {}", "{} U {}", "X X {}", "F ({} & (F {}))", "F ({} & (X {}))"]
+SAFE = ["G {}", "G (!{} | (X {}))", "G (!{} | (G {}))"]
+OTHERS = ["G F {}", "F G {}", "G (!{} | (F {}))", "G F ({} & (X {}))", "{} U ({} U (G {}))"]
 
 
 def random_formula(rng):
     """Two or three patterns, fully bracketed, in the operators that Storm reads."""
+    patterns = rng.choice([COSAFE, SAFE, OTHERS, COSAFE + SAFE + OTHERS])
 
     def pattern():
         atoms = rng.sample(['"a"', '"b"', '"c"', '(!"a")', '(!"b")', "(s<7)"], 3)
-        return f"({rng.choice(PATTERNS).format(*atoms)})"
+        return f"({rng.choice(patterns).format(*atoms)})"
 
     formula = f"{pattern()} {rng.choice('&&&|')} {pattern()}"
     return f"({formula}) {rng.choice('&|')} !{pattern()}" if rng.random() < 0.3 else formula
+
+
+def random_errand(rng):
+    """Two places to visit, once or for ever, under a rule that a random walk would break."""
+    a, b, c = rng.sample(['"a"', '"b"', '"c"'], 3)
+    visits = " & ".join(f"({rng.choice(['F', 'G F', 'G F'])} {place})" for place in (a, b))
+    rules = [
+        f"G !{c}",
+        f"F G !{c}",
+        f"G (!{a} | (X X !{c}))",
+        f"!{b} U {a}",
+        f"G (!{c} | (X X {a}))",
+    ]
+    return f"{visits} & ({rng.choice(rules)})"

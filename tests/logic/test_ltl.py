@@ -11,7 +11,7 @@ import pytest
 from dteps.logic.instance import load
 from dteps.mdp.model import Kind
 from dteps.tree.expression import parse
-from tests.logic.oracle import optimum, random_formula, random_model, storm_optimum
+from tests.logic.oracle import optimum, random_errand, random_formula, random_model, storm_optimum
 
 ROOMS = """mdp
 module m
@@ -40,10 +40,11 @@ def recheck(instance, choices):
 
 def test_random_formulas_have_storms_optimum_and_a_controller_that_attains_it(tmp_path):
     seen = Counter()
-    for seed in range(100):
+    for seed in range(60):
         rng = random.Random(seed)
         (model := tmp_path / "m.prism").write_text(random_model(rng))
-        text = f"P{rng.choice(['min', 'max'])}=? [{random_formula(rng)}]"
+        formula = random_formula(rng) if seed % 4 else random_errand(rng)
+        text = f"P{rng.choice(['min', 'max']) if seed % 4 else 'max'}=? [{formula}]"
         instance = load(model, text)
         values, solution = optimum(instance)
         assert values == storm_optimum(model, text), (seed, text)
