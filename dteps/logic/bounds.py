@@ -81,6 +81,3 @@ def _at_most(posed: Posed, counter: Counter, built: Built) -> Posed:
     goal = posed.objective.goal & (posed.product.variables[-1].values >= 0)
     avoid = posed.product.closed & ~goal
     return replace(posed, objective=replace(posed.objective, goal=goal, avoid=avoid))
-
-
-_counter = counter_for
