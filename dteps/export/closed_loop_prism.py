@@ -8,7 +8,7 @@ from dteps.mdp.problem import Command
 from dteps.storm.printing import Constant, show_constant
 from dteps.storm.prism import RewardItem, reward_structures
 
-_DECLARATION = re.compile(r'"[^"]*"|\b(const|formula|label)\b[^;]*;')
+_CONSTANT = re.compile(r'"[^"]*"|(\bconst\s[^;]*;)')
 
 
 def prism_text(plan: Plan, header: list[str]) -> str:
@@ -17,13 +17,13 @@ def prism_text(plan: Plan, header: list[str]) -> str:
         [f"// {line}" for line in header + program.caveats()],
         ["dtmc"],
         list(program.constants()),
-        program.declared("formula"),
+        list(program.definitions("formula")),
         [f"global {v.name} : {v.text};" for v in program.variables if v.module is None],
         list(program.controller()),
         *(list(program.module(name)) for name in program.modules),
         list(program.memory()),
         list(program.initial()),
-        program.declared("label") + [f'label "{n}" = {x};' for n, x in plan.labels.items()],
+        [*program.definitions("label"), *(f'label "{n}" = {x};' for n, x in plan.labels.items())],
         *(list(program.rewards(name)) for name in program.structures),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
@@ -51,14 +51,15 @@ class _Program:
             return ["Labelled commands write global variables, which Storm allows and PRISM not."]
         return []
 
-    def declared(self, keyword: str) -> list[str]:
-        """The model's own declarations of one kind."""
-        found = _DECLARATION.finditer(self._code)
-        return [" ".join(match[0].split()) for match in found if match[1] == keyword]
+    def definitions(self, keyword: str) -> Iterator[str]:
+        """The model's own labels or formulas."""
+        for name, text in self._source.description.definitions.items():
+            if name.startswith('"') == (keyword == "label"):
+                yield f"{keyword} {name} = {text};"
 
     def constants(self) -> Iterator[str]:
         given = self._source.given
-        for line in self.declared("const"):
+        for line in (" ".join(text.split()) for text in _CONSTANT.findall(self._code) if text):
             name = line[:-1].split()[-1]
             if "=" in line:
                 yield line

@@ -50,7 +50,9 @@ def syntax_error(message: str, code: str, name: str) -> InputError:
         line, word = lines[number - 1].strip(), next(filter(None, reserved.groups()))
         cause = f"Storm reserves the name {word}, so rename it"
     elif place[2]:
-        cause = f"syntax error, {cause}{_hint(lines, number, code)}"
+        # What Storm expects is at times the name of a rule of its grammar.
+        expected = "" if "><" in cause or "<eoi>" in cause else f", {cause}"
+        cause = f"syntax error{expected}{_hint(lines, number, code)}"
     return InputError(f"{name}, line {number}: {cause}" + (f"\n    {line[:200]}" if line else ""))
 
 

@@ -110,12 +110,13 @@ class Jani:
                 for assignment in destination["assignments"]:
                     writers[assignment["ref"]].add(automaton["name"])
         owner = {name: min(found) for name, found in writers.items() if len(found) == 1}
-        found = [_declaration(v, owner.get(v.name)) for v in model.global_variables]
-        for automaton in model.automata:
+        found = _declarations(self.document, model.global_variables, owner)
+        for scope, automaton in zip(self.document["automata"], model.automata, strict=True):
             if (last := len(automaton.locations) - 1) > 0:
                 found.append(Declaration(automaton.location_variable.name, 0, last, automaton.name))
-            found += [_declaration(variable, automaton.name) for variable in automaton.variables]
-        return [declaration for declaration in found if declaration]
+            local = dict.fromkeys(local_names(scope), automaton.name)
+            found += _declarations(scope, automaton.variables, local)
+        return found
 
     def _writer(self, scope: Json) -> Writer:
         """For the expressions of the model itself, or of one of its automata."""
@@ -178,11 +179,11 @@ def edge_order(document: Json) -> dict[str, list[int]]:
 
 def _refuse_arrays(document: Json) -> None:
     for scope in document, *document["automata"]:
-        for variable in scope["variables"]:
+        for variable in scope["variables"] + scope.get("constants", []):
             kind = variable["type"]
             if isinstance(kind, dict) and kind["kind"] == "array":
                 raise UnsupportedError(
-                    f"the variable {variable['name']} is an array, which a predicate cannot read; "
+                    f"{variable['name']} is an array, which a predicate cannot read; "
                     "use one variable for each element"
                 )
 
@@ -212,16 +213,15 @@ def _command(automaton: Any, position: int, label: str, edge: Any, rest: dict[An
     return Command(automaton.name, position, label, guard, show_updates(updates))
 
 
-def _declaration(variable: Any, module: str | None) -> Declaration | None:
-    name, kind = variable.expression_variable.name, variable.type
-    if variable.is_transient:
-        return None
-    if variable.expression_variable.has_rational_type():
-        raise UnsupportedError(f"the variable {name} is real; states must be integer or Boolean")
-    if not kind.is_bounded_type:
-        return Declaration(name, None, None, module)
-    return Declaration(name, _bound(kind, "lower_bound"), _bound(kind, "upper_bound"), module)
-
-
-def _bound(kind: Any, end: str) -> int | None:
-    return int(value_of(getattr(kind, end)))
+def _declarations(scope: Json, variables: Any, module: dict[str, str]) -> list[Declaration]:
+    found = []
+    for declared in (v for v in scope["variables"] if not v.get("transient")):
+        variable = variables.get_variable_by_name(declared["name"])
+        name, kind = variable.expression_variable.name, declared["type"]
+        if variable.expression_variable.has_rational_type():
+            raise UnsupportedError(f"the variable {name} is real; it must be integer or Boolean")
+        # stormpy crashes if it is asked for a bound that is not there.
+        low = int(value_of(variable.type.lower_bound)) if "lower-bound" in kind else None
+        high = int(value_of(variable.type.upper_bound)) if "upper-bound" in kind else None
+        found.append(Declaration(name, low, high, module.get(declared["name"])))
+    return found

@@ -65,7 +65,7 @@ class Prism:
 
     def reads(self, constant: str) -> bool:
         """Whether the model mentions a constant, other than in its declaration or in a label."""
-        code = re.sub(r'\blabel\s*"[^"]*"[^;]*;|"[^"]*"', "", self.code)
+        code = re.sub(r'\blabel\b[\s"]+\w+[\s"]*=[^;]*;|"[^"]*"', "", self.code)
         return len(re.findall(rf"\b{constant}\b", code)) > 1
 
     def numbers(self) -> Iterator[Any]:

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import stormpy as sp
 
-from dteps.export.closed_loop import write_closed_loop
+from dteps.export.closed_loop import ClosedLoop, write_closed_loop
 from dteps.logic.instance import load
 from dteps.mdp.graph import reachable
 from dteps.mdp.model import Kind
@@ -212,7 +212,7 @@ def test_a_deep_tree(cases, tmp_path):
 def test_awkward_names_in_prism(tmp_path):
     path = tmp_path / 'a"b\n</ script>.prism'.replace("/", "")
     path.write_text(
-        "mdp module memory class : [0..2]; X : bool; decision : bool;\n"
+        "mdp module memory class : [0..2]; X : bool; decision : bool; label : bool;\n"
         "[double] class = 0 -> (class'=1) & (X'=true); [node_0] class = 0 -> (class'=2);\n"
         'endmodule label "condition" = class = 2;'
     )
@@ -228,3 +228,29 @@ def test_awkward_names_in_jani(tmp_path):
         text = text.replace(f'"{old}"', json.dumps(new))
     (tmp_path / "names.jani").write_text(text)
     assert_agrees(load(tmp_path / "names.jani", "soon", "N=2,deadline=7"), tmp_path)
+
+
+def assert_certified(directory, model, query, constants=""):
+    run = Run(model, query, constants, tolerance=Tolerance.of("1e-2"), search=None, certify="exact")
+    result = run.execute(Observer())
+    (path,) = ClosedLoop().write(result, directory)
+    assert checked(path) == sorted(start.value[0] for start in result.certificate.per_start)
+    assert f"{result.certificate.value:.12g}" in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "query"),
+    [("hub", 'Pmax=? [(F "west") & (F "east")]'), ("hurry", 'Pmax=? [F{"time"}<=5 "goal"]')],
+)
+def test_the_value_is_the_certified_one(cases, tmp_path, name, query):
+    assert_certified(tmp_path, cases / f"{name}.prism", query)
+
+
+@pytest.mark.parametrize(
+    "name", ["wlan0-0-cost-min", "jani-consensus2-2-c2", "jani-beb3-4-lineseized"]
+)
+def test_benchmarks_have_the_certified_value(shared, tmp_path, name):
+    index = json.loads((shared / "benchmarks" / "index.json").read_text())
+    case = next(case for case in index if case["name"] == name)
+    model = shared / "benchmarks" / "models" / case["model"]
+    assert_certified(tmp_path, model, case["property"], case["constants"])

@@ -21,6 +21,12 @@ def test_variables_of_an_automaton_used_twice(source_of, relay):
     ]
 
 
+def test_a_variable_with_one_bound(source_of, relay):
+    del relay["variables"][0]["type"]["upper-bound"]
+    sent = build(source_of(relay, "N=2")).variables[0]
+    assert (sent.low, sent.high) == (0, 2)
+
+
 def test_labels_are_the_results_of_synchronisation(source_of, relay):
     origins = build(source_of(relay, "N=2")).origins
     assert {(o.label, *(c.module for c in o.commands)) for o in origins} == {
@@ -109,6 +115,7 @@ DESTINATION = ("automata", 1, "edges", 0, "destinations", 0)
         (_set(*DESTINATION, "probability", "exp", to=1), InputError, r"11/10.*\n *Judge#2"),
         (_set(*DESTINATION, "assignments", 0, "value", to=5), InputError, r"sent out.*\n *Judge#2"),
         (_set("variables", 0, "type", to="real"), UnsupportedError, "sent is real"),
+        (_set("variables", 0, "type", "kind", to="array"), UnsupportedError, "sent is an array"),
         (_set("constants", 0, "name", to="M"), InputError, "'N'"),
     ],
 )
