@@ -1,6 +1,6 @@
 """The run object: load, solve, dataset, reduce, learn, prune, search, certify."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -107,13 +107,17 @@ class Run:
         return instance, self._solve(instance, self.tolerance.eps == 0, log)
 
     def _solve(self, instance: Instance, exact: bool, log: Log) -> Solution:
-        def compute() -> Solution:
+        def in_doubles() -> Solution:
             figures["solved"] = 1
             problem = instance.problem
-            return solve(problem.mdp, problem.objective, exact, instance.policy_hint())
+            return solve(problem.mdp, problem.objective, False, instance.policy_hint())
+
+        def shared(exact: bool, compute: Callable[[], Solution]) -> Solution:
+            return self.cache.solution(instance, exact, compute) if self.cache else compute()
 
         with log.stage("solve") as figures:
-            return self.cache.solution(instance, exact, compute) if self.cache else compute()
+            solution = shared(False, in_doubles)
+            return shared(True, solution.exactly) if exact else solution
 
     def _candidates(self, instance: Instance, solution: Solution, log: Log) -> Iterator[Candidate]:
         """The best tree found; then, in case rounding has misled, ever more cautious ones."""

@@ -47,7 +47,8 @@ def blame(problem: Problem, solution: Solution, tree: Tree) -> Blame:
     arena, trail, chain = evaluator.arena, evaluator.trail, evaluator.chain(count)
     visits = evaluator.visits_of(chain, 1e-9)
     loss = visits * evaluator.losses_of(chain)
-    loss[chain.order[chain.winning & arena.endless[trail.node[chain.order]]]] = 0
+    endless = arena.endless[trail.node[chain.order]]
+    loss[chain.order[endless]] = np.where(chain.winning[endless], 0, np.inf)
     row = arena.row[trail.node[:count]]
     deciding = row >= 0
     return Blame(

@@ -1,5 +1,7 @@
 """How far a draft is from optimal, in doubles. Fast, and no part of a certificate."""
 
+from copy import copy
+
 import numpy as np
 
 from dteps.arrays import Bools, Floats, Ints
@@ -37,6 +39,14 @@ class Evaluator:
         self._start_step = np.argsort(np.argsort(first))[index]
         self.first_action = int(forbid and len(selects) > 1)  # the first that a leaf may name
         self.evaluations = self.work = 0
+        self.doubts = 0  # how often doubles could not solve a chain
+
+    def twin(self) -> "Evaluator":
+        """One with its own trail and counts, for another thread."""
+        twin = copy(self)
+        twin.trail = Trail.for_arena(self.arena)
+        twin.evaluations = twin.work = 0
+        return twin
 
     def walk(self, draft: Draft, limit: float = np.inf, bars: Floats = NO_BARS) -> tuple[int, int]:
         """Fill `trail`: see trail.walk."""
@@ -76,7 +86,10 @@ class Evaluator:
             b = losses[chain.order] / chain.leave
             gaps[chain.order], work = solve_blocks(chain.matrix, chain.begin, b, 1e-10)
             self.work += 3 * abs(work)
-            gaps[~(gaps >= 0) | (work < 0)] = np.inf  # beyond doubles: assume the worst
+            if work < 0 or not np.isfinite(gaps).all() or gaps.min() < -1e-6 * gaps.max():
+                self.doubts += 1
+                gaps[:] = np.inf
+            gaps = np.maximum(gaps, 0)
         gaps[endless] = 0
         gaps[chain.order[endless[chain.order] & ~chain.winning]] = np.inf
         return gaps[self._start_step]

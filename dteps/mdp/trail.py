@@ -55,7 +55,7 @@ def leaf_of(draft: Draft, node: int, bins: Ints, row: int) -> int:
     return node
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def walk(
     arena: Arena, bins: Ints, selects: Bools, draft: Draft, trail: Trail, limit: float, bar: Floats
 ) -> tuple[int, int]:
@@ -134,7 +134,7 @@ class Chain(NamedTuple):
     winning: Bools  # per place: whether an infinite value would be attained
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def chain_of(trail: Trail, count: int) -> Chain:
     first, column, weight = trail.first, trail.column, trail.weight
     order, begin = strong_components(first[: count + 1], column, np.arange(count, dtype=np.int32))
@@ -173,7 +173,7 @@ def chain_of(trail: Trail, count: int) -> Chain:
     return Chain(order, begin, (begins, columns, weights), leave, bottom, trapped, winning)
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def expected_visits(chain: Chain, starts: int, precision: float) -> tuple[Floats, int]:
     """Per step, summed over the first `starts` steps as initial states, and the work it took.
 

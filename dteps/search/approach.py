@@ -1,0 +1,33 @@
+"""The other way round: the size is given, and the gap is to be made small."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dteps.search.climber import Climber
+from dteps.tree.draft import Draft
+
+
+def approach(
+    climber: Climber, draft: Draft, size: int, going: Callable[[], bool]
+) -> tuple[float, Draft]:
+    """The smallest gap found with at most `size` nodes, and its draft.
+
+    The climber's allowance is always the gap to beat.
+    """
+    evaluator = climber.evaluator
+    values = evaluator.solution.value[evaluator.solution.mdp.initial]
+    scale = float(values[np.isfinite(values)].max(initial=0)) or 1.0
+    gap = evaluator.gap(draft)
+    best = (gap, draft) if len(draft) <= size else None
+    climber.allow(scale if gap == np.inf else max(gap if best else 1.5 * gap, 1e-6 * scale))
+    climber.follow(draft)
+    while best is None or (best[0] > 0 and going()):
+        draft = climber.step(draft, size)
+        promising = climber.follow(draft) < evaluator.starts
+        if best is None or promising or best[0] == np.inf:
+            gap = evaluator.gap(draft)
+            if best is None or gap < best[0]:
+                best = gap, draft
+                climber.allow(gap if 0 < gap < np.inf else scale)
+    return best

@@ -1,0 +1,289 @@
+"""Local changes to a draft, each the best of its kind on a weighted sample.
+
+Parents precede their children throughout. `dice` is the state of a random generator, followed by
+a count of the work done.
+"""
+
+import numpy as np
+from numba import njit
+
+from dteps.arrays import Floats, Ints
+from dteps.mdp.trail import leaf_of
+from dteps.search.sample import Sample, Tests
+from dteps.tree.draft import ACTION, ELSE, EQUAL, FEATURE, LEAF, LEVEL, THEN, Draft
+
+STATE, WORK = 0, 1
+TIE = 1e-7  # scores closer than this share of what is at stake are equal
+
+
+@njit(cache=True)
+def roll(dice: Ints) -> float:
+    """Uniform in [0, 1)."""
+    dice[STATE] = dice[STATE] * 6364136223846793005 + 1442695040888963407
+    return ((dice[STATE] >> 24) & (2**39 - 1)) / 2.0**39
+
+
+@njit(cache=True, inline="always")
+def cost_from(draft: Draft, node: int, sample: Sample, state: int) -> float:
+    return sample.cost[state, draft[leaf_of(draft, node, sample.bins, state), ACTION]]
+
+
+@njit(cache=True, inline="always")
+def passes(draft: Draft, node: int, bins: Ints, state: int) -> bool:
+    level = bins[state, draft[node, FEATURE]]
+    return level == draft[node, LEVEL] if draft[node, EQUAL] else level <= draft[node, LEVEL]
+
+
+@njit(cache=True)
+def best_test(
+    tests: Tests, bins: Ints, members: Ints, gain: Floats, dice: Ints
+) -> tuple[float, int, int, int, bool]:
+    """The test that picks out the members with the largest sum of `gain`.
+
+    Returns that sum; feature, level and equal; and whether they are those that fail the test.
+    """
+    first, noise = tests.first_slot, tests.noise
+    features = len(first) - 1
+    sums = np.zeros(first[features])
+    total = stake = 0.0
+    for at, state in enumerate(members):
+        amount = gain[at]
+        if amount != 0:
+            total += amount
+            stake += abs(amount)
+            row = bins[state, :]
+            for feature in range(features):
+                sums[np.uint64(first[feature] + row[feature])] += amount
+            dice[WORK] += features
+    dice[WORK] += 3 * len(sums) + 10 * features
+    tie, shift = TIE * stake + 1e-300, int(roll(dice) * len(sums))
+    best, found = -np.inf, (0.0, 0, 0, 0, False)
+    for feature in range(features):
+        luck = tie * noise[shift + len(sums) - feature]
+        below, equality = 0.0, tests.equality[feature]
+        for slot in range(first[feature], first[feature + 1]):
+            here = sums[slot]
+            below += here
+            ranged = max(below, total - below)
+            single = max(here, total - here) if equality else -np.inf
+            score = max(ranged, single) + luck + 0.01 * tie * noise[shift + slot]
+            if score > best:
+                inside = here if single > ranged else below
+                level, flip = slot - first[feature], total - inside > inside
+                best, found = (
+                    score,
+                    (max(ranged, single), feature, level, int(single > ranged), flip),
+                )
+    return found
+
+
+@njit(cache=True)
+def preference(draft: Draft, sample: Sample, node: int, members: Ints) -> Floats:
+    """What each member gains by going to the node's `then` rather than to its `else`."""
+    gain = np.empty(len(members))
+    for at, state in enumerate(members):
+        then = cost_from(draft, draft[node, THEN], sample, state)
+        gain[at] = sample.weight[state] * (
+            cost_from(draft, draft[node, ELSE], sample, state) - then
+        )
+    return gain
+
+
+@njit(cache=True)
+def refit(draft: Draft, sample: Sample, tests: Tests, drift: float, dice: Ints) -> Floats:
+    """Give each node the best test or action, with all others as they are. Returns the costs.
+
+    A node that cannot do better still changes with probability `drift`, to something as good.
+    """
+    bins, weight = sample.bins, sample.weight
+    size, actions = sample.cost.shape
+    order, costs = np.arange(size), np.empty(size)
+    low, high = np.zeros(len(draft), np.int64), np.full(len(draft), size)
+    for node in range(len(draft)):
+        members = order[low[node] : high[node]]
+        dice[WORK] += 30 * len(members)
+        missed = 0.0
+        if draft[node, FEATURE] == LEAF:
+            for state in members:
+                missed += sample.cost[state, draft[node, ACTION]]
+            if missed > 0 or (len(members) and roll(dice) < drift):
+                sums = np.zeros(actions)
+                for state in members:
+                    for action in range(actions):
+                        sums[action] += weight[state] * sample.cost[state, action]
+                dice[WORK] += (len(members) + 10) * actions // 2
+                best = np.inf
+                for action in range(tests.first_action, actions):
+                    score = (sums[action] + 1e-200) * (1 + TIE * roll(dice))
+                    if score < best:
+                        best, draft[node, ACTION] = score, action
+            for state in members:
+                costs[state] = sample.cost[state, draft[node, ACTION]]
+            continue
+        then, otherwise = draft[node, THEN], draft[node, ELSE]
+        gain = preference(draft, sample, node, members)
+        for at, state in enumerate(members):
+            missed += max(0.0, -gain[at] if passes(draft, node, bins, state) else gain[at])
+        if missed > 0 or roll(dice) < drift:
+            _, feature, level, equal, flip = best_test(tests, bins, members, gain, dice)
+            if flip:
+                then, otherwise = otherwise, then
+            _set(draft, node, feature, level, equal, then, otherwise)
+        middle = 0
+        for at in range(len(members)):
+            if passes(draft, node, bins, members[at]):
+                members[middle], members[at] = members[at], members[middle]
+                middle += 1
+        low[then], high[otherwise] = low[node], high[node]
+        high[then] = low[otherwise] = low[node] + middle
+    return costs
+
+
+@njit(cache=True)
+def insert(
+    draft: Draft, sample: Sample, tests: Tests, costs: Floats, tries: int, dice: Ints
+) -> Draft:
+    """Add a test and a leaf somewhere on the path of a state in which the draft errs."""
+    bins, weight, cost = sample.bins, sample.weight, sample.cost
+    size, actions = cost.shape
+    culprit, total = -1, 0.0
+    for state in range(size):
+        if costs[state] > 0:
+            total += weight[state] * costs[state]
+            if roll(dice) * total <= weight[state] * costs[state]:
+                culprit = state
+    if culprit < 0:
+        return draft
+    members, gain = np.arange(size), np.empty(size)
+    best, place = 0.0, -1
+    grown = np.zeros((len(draft) + 2, 5), np.int32)
+    depth = node = 0
+    while draft[node, FEATURE] != LEAF:
+        node = draft[node, THEN if passes(draft, node, bins, culprit) else ELSE]
+        depth += 1
+    node, new = 0, len(draft)
+    while True:
+        if draft[node, FEATURE] == LEAF or roll(dice) * depth < tries:
+            # Of the actions that suit the culprit, favour those that mend its neighbours too.
+            mends = np.zeros(actions)
+            for state in members:
+                if costs[state] > 0:
+                    for action in range(actions):
+                        mends[action] += weight[state] * max(
+                            0.0, costs[state] - cost[state, action]
+                        )
+                    dice[WORK] += actions
+            chosen, most = -1, 0.0
+            for action in range(tests.first_action, actions):
+                if cost[culprit, action] < costs[culprit]:
+                    score = mends[action] * (0.2 + roll(dice))
+                    if score > most:
+                        chosen, most = action, score
+            if chosen >= 0:
+                for at, state in enumerate(members):
+                    gain[at] = weight[state] * (costs[state] - cost[state, chosen])
+                won, feature, level, equal, flip = best_test(tests, bins, members, gain, dice)
+                won = won * (1 + TIE * roll(dice))
+                if won > best:
+                    best, place = won, node
+                    then, otherwise = (node, new + 1) if flip else (new + 1, node)
+                    _set(grown, new, feature, level, equal, then, otherwise)
+                    _set(grown, new + 1, LEAF, chosen, 0, 0, 0)
+        if draft[node, FEATURE] == LEAF:
+            break
+        side, kept = passes(draft, node, bins, culprit), 0
+        for state in members:
+            members[kept] = state
+            kept += passes(draft, node, bins, state) == side
+        dice[WORK] += 10 * len(members)
+        members, node = members[:kept], draft[node, THEN if side else ELSE]
+    if place < 0:
+        return draft
+    for node in range(new):
+        for column in range(5):
+            grown[node, column] = draft[node, column]
+    return _redirected(grown, place, new)
+
+
+@njit(cache=True)
+def remove(draft: Draft, sample: Sample, surplus: int, haze: float, dice: Ints) -> Draft:
+    """Replace a node by one of its children, at the least cost per node of the surplus."""
+    bins = sample.bins
+    loss, size = np.zeros(len(draft)), np.ones(len(draft), np.int64)
+    for state in range(len(bins)):
+        node, now = 0, cost_from(draft, 0, sample, state)
+        while draft[node, FEATURE] != LEAF:
+            side = passes(draft, node, bins, state)
+            other = draft[node, ELSE if side else THEN]
+            node = draft[node, THEN if side else ELSE]
+            loss[node] += sample.weight[state] * (cost_from(draft, other, sample, state) - now)
+            dice[WORK] += 20
+    best, place, heir = np.inf, 0, 0
+    for node in range(len(draft) - 1, -1, -1):
+        if draft[node, FEATURE] != LEAF:
+            size[node] += size[draft[node, THEN]] + size[draft[node, ELSE]]
+            for side in (THEN, ELSE):
+                child = draft[node, side]
+                score = (loss[child] + 1e-100) / min(size[child] + 1, surplus + 2)
+                score += abs(score) * haze * roll(dice)
+                if score < best:
+                    best, place, heir = score, node, draft[node, THEN + ELSE - side]
+    return _redirected(draft, place, heir)
+
+
+@njit(cache=True, inline="always")
+def _set(
+    draft: Draft, node: int, feature: int, level: int, equal: int, then: int, otherwise: int
+) -> None:
+    draft[node, FEATURE], draft[node, LEVEL], draft[node, EQUAL] = feature, level, equal
+    draft[node, THEN], draft[node, ELSE] = then, otherwise
+
+
+@njit(cache=True)
+def _redirected(draft: Draft, old: int, new: int) -> Draft:
+    """With the subtree at `new` in the place of `old`, in breadth-first order."""
+    copy = np.empty((len(draft), 5), np.int32)
+    source = np.empty(len(draft), np.int64)
+    source[0] = new if old == 0 else 0
+    here, count = 0, 1
+    while here < count:
+        node = source[here]
+        for column in range(5):
+            copy[here, column] = draft[node, column]
+        if draft[node, FEATURE] != LEAF:
+            for side in (THEN, ELSE):
+                child = draft[node, side]
+                source[count] = new if child == old and node != new else child
+                copy[here, side] = count
+                count += 1
+        here += 1
+    return copy[:count]
+
+
+@njit(cache=True, nogil=True)
+def descend(
+    draft: Draft, sample: Sample, tests: Tests, size: int, steps: int, knobs: Floats, dice: Ints
+) -> Draft:
+    """Look for a draft of at most `size` nodes that is within ε on the sample.
+
+    Each step adds the most useful test, takes away the least useful, and refits. States that stay
+    wrong gain weight, which is what gets the search out of local minima.
+    """
+    drift, rate, power, haze, tries = knobs[0], knobs[1], knobs[2], knobs[3], int(knobs[4])
+    draft = draft.copy()
+    for step in range(steps + 1):
+        while len(draft) > size:
+            draft = remove(draft, sample, len(draft) - size, haze, dice)
+        costs = refit(draft, sample, tests, drift, dice)
+        total = 0.0
+        for state in range(len(costs)):
+            if costs[state] > 0:
+                share = sample.mass[state] * costs[state]
+                total += share
+                sample.weight[state] += rate * sample.mass[state] * min(1.0, share) ** power
+        if total <= knobs[5] or step == steps:
+            break
+        draft = insert(draft, sample, tests, costs, tries, dice)
+        if len(draft) > size and roll(dice) < knobs[6]:
+            refit(draft, sample, tests, 0.0, dice)
+    return draft
