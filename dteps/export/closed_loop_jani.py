@@ -183,7 +183,13 @@ class _Model:
         return [{"ref": name, "value": value, **level} for name, value in values.items()]
 
     def _state_reward(self, reward: str) -> str:
-        return self._source.description.definitions[self._source.reward_name(reward)]
+        name = self._source.reward_name(reward)
+        if any(v["name"] == name and v["initial-value"] != 0 for v in self.document["variables"]):
+            raise UnsupportedError(
+                f"there is no closed loop, because the bounded reward {name} has an initial value "
+                "other than 0; set it in the locations and edges instead"
+            )
+        return self._source.description.definitions[name]
 
     def _json(self, text: str) -> Json:
         return rename(_expression(parse(text)), self._names)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import stormpy as sp
 
+from dteps.errors import UnsupportedError
 from dteps.export.closed_loop import ClosedLoop, write_closed_loop
 from dteps.logic.instance import load
 from dteps.mdp.graph import reachable
@@ -191,6 +192,20 @@ def test_modules_that_synchronise(tmp_path, query):
 )
 def test_jani(tmp_path, query):
     assert_agrees(load(RELAY, query, "N=2,deadline=7"), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('["idle"]', '["idle", "ready"]', "several initial locations"),
+        ('true, "initial-value": 0', 'true, "initial-value": 1', "other than 0"),
+    ],
+)
+def test_jani_that_has_no_closed_loop(tmp_path, old, new, message):
+    (tmp_path / "m.jani").write_text(RELAY.read_text().replace(old, new))
+    instance = load(tmp_path / "m.jani", "cheap", "N=2")
+    with pytest.raises(UnsupportedError, match=message):
+        write_closed_loop(Tree(Leaf(None), {}), instance, tmp_path)
 
 
 def test_a_reward_bound_is_counted_even_if_the_tree_has_no_memory(cases, tmp_path):
