@@ -74,6 +74,19 @@ class Evaluator:
         losses[trapped] = self.arena.stuck[self.trail.node[trapped]]
         return losses
 
+    def to_go(self, chain: Chain, losses: Floats, precision: float) -> Floats:
+        """The expected sum of the losses from each step on. Infinite if doubles cannot tell."""
+        sums = np.zeros(len(losses))
+        if losses.any():
+            with np.errstate(over="ignore"):
+                b = losses[chain.order] / chain.leave
+            sums[chain.order], work = solve_blocks(chain.matrix, chain.begin, b, precision)
+            self.work += 20_000 + 20 * len(sums) + 3 * abs(work)
+            if work < 0 or not np.isfinite(sums).all() or sums.min() < -0.1 * sums.max():
+                self.doubts += 1
+                sums[:] = np.inf
+        return np.maximum(sums, 0)
+
     def gaps_of(self, count: int) -> Floats:
         """The gap of a whole trail in each initial state that has something at stake."""
         arena, trail, chain = self.arena, self.trail, self.chain(count)
@@ -81,15 +94,7 @@ class Evaluator:
         losses = np.where(endless, 0, self.losses_of(chain))
         if np.isinf(losses).any() or (arena.forbid and trail.fallback[:count].any()):
             return np.full(len(self.allowance), np.inf)
-        gaps = np.zeros(count)
-        if losses.any():
-            b = losses[chain.order] / chain.leave
-            gaps[chain.order], work = solve_blocks(chain.matrix, chain.begin, b, 1e-10)
-            self.work += 3 * abs(work)
-            if work < 0 or not np.isfinite(gaps).all() or gaps.min() < -1e-6 * gaps.max():
-                self.doubts += 1
-                gaps[:] = np.inf
-            gaps = np.maximum(gaps, 0)
+        gaps = self.to_go(chain, losses, 1e-10)
         gaps[endless] = 0
         gaps[chain.order[endless[chain.order] & ~chain.winning]] = np.inf
         return gaps[self._start_step]

@@ -19,9 +19,9 @@ class Finding:
     complete: bool  # without a draft: whether there provably is none
 
 
-def one_node(evaluator: Evaluator, going: Callable[[], bool]) -> Finding:
+def one_node(evaluator: Evaluator, vocabulary: Vocabulary, going: Callable[[], bool]) -> Finding:
     complete = True
-    for action in range(evaluator.first_action, len(evaluator.selects)):
+    for action in range(evaluator.first_action, len(vocabulary.selects)):
         if not going():
             return Finding(None, False)
         excess, _, certain = _refute(evaluator, leaf(action))

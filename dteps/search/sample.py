@@ -33,34 +33,42 @@ class Sample(NamedTuple):
     weight: Floats  # the mass, raised where the tree keeps erring
 
 
-@njit(cache=True)
+@njit(cache=True, nogil=True)
 def action_costs(
     arena: Arena,
-    regret: Floats,
     offers: Bools,
+    regret: Floats,
+    ahead: Floats,
     nodes: Ints,
     scale: Floats,
     toll: Floats,
-    seen: Bools,
 ) -> Floats:
-    """Regret times `scale`, per node and action. `offers` is [origins, actions].
+    """Per node and action: its regret and what the tree loses `ahead` of it, times `scale`.
 
-    A step to a node that is not `seen` also costs the `toll`: the tree is untested there.
+    `offers` is [origins, actions]. Where `ahead` is negative the tree is untested, and a step
+    there costs the `toll`.
     """
     cost = np.empty((len(nodes), offers.shape[1]))
+    own = np.empty(offers.shape[0] + 1)
     for at, node in enumerate(nodes):
         low, high = arena.first_choice[node], arena.first_choice[node + 1]
-        for action in range(offers.shape[1]):
-            cost[at, action] = -1.0
+        own = own if high - low <= len(own) else np.empty(high - low)
+        least = np.inf
+        for choice in range(low, high):
+            loss, untested = regret[choice], 0.0
+            for branch in range(arena.first_branch[choice], arena.first_branch[choice + 1]):
+                later, chance = ahead[arena.target[branch]], arena.probability[branch]
+                loss += chance * (later if later >= 0 else ahead[node])
+                untested += chance * (later < 0)
+            own[choice - low] = min(loss * scale[at], 1e6) + untested * toll[at]
+            least = min(least, own[choice - low])
         uniform = 0.0
         for choice in range(low, high):
-            own, offered = regret[choice] * scale[at], offers[arena.origin[choice]]
-            for branch in range(arena.first_branch[choice], arena.first_branch[choice + 1]):
-                own += 0.0 if seen[arena.target[branch]] else toll[at] * arena.probability[branch]
-            uniform += own / (high - low)
-            for action in range(offers.shape[1]):
-                cost[at, action] = min(CEILING, own) if offered[action] else cost[at, action]
-        uniform = CEILING if arena.forbid else min(CEILING, uniform)
+            uniform += (own[choice - low] - least) / (high - low)
         for action in range(offers.shape[1]):
-            cost[at, action] = uniform if cost[at, action] < 0 else cost[at, action]
+            cost[at, action] = CEILING if arena.forbid else min(CEILING, uniform)
+        for choice in range(low, high):
+            price, offered = min(CEILING, own[choice - low] - least), offers[arena.origin[choice]]
+            for action in range(offers.shape[1]):
+                cost[at, action] = price if offered[action] else cost[at, action]
     return cost

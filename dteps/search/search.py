@@ -48,32 +48,24 @@ class Search:
 
         best, floor = compact(start.draft), 1  # no tree has fewer nodes than the floor
         report(best)
-        if len(best) > 1:
-            finding = exhaust.one_node(lead.evaluator, self._side_budget(lead, observer))
-            if finding.draft is not None:
-                report(best := finding.draft)
-            elif finding.complete:
-                floor = 3
-        tried_three = False
-        for draft in self._improvements(climbers, start, best, floor, observer):
-            report(best := draft)
-            if len(best) == 5 and floor == 3 and not tried_three:
-                tried_three, going = True, self._side_budget(lead, observer)
-                finding = exhaust.three_nodes(lead.evaluator, vocabulary, going)
+        for settle in (exhaust.one_node, exhaust.three_nodes):
+            if len(best) > floor:
+                finding = settle(lead.evaluator, vocabulary, self._side_budget(lead, observer))
                 if finding.draft is not None:
                     report(best := finding.draft)
-                elif finding.complete:
-                    floor = 5
-            if len(best) <= floor:
-                break
+                elif not finding.complete:
+                    break
+                else:
+                    floor += 2
+        for draft in self._improvements(climbers, start, best, floor, observer):
+            report(best := draft)
         best = tidy(lead, vocabulary, best, self._side_budget(lead, observer))
         return replace(start, draft=best, minimal=len(best) <= floor), _evaluations(climbers)
 
     def _improvements(
         self, climbers: list[Climber], start: Candidate, best: Draft, floor: int, observer: Observer
     ) -> Iterator[Draft]:
-        """`best`, then better and better drafts, until the budget or the patience ends."""
-        yield best
+        """Better and better drafts, until the budget or the patience ends."""
         runs = [shrink(climber, best, start.idea) for climber in climbers]
         own = [best] * len(climbers)
 
@@ -93,7 +85,7 @@ class Search:
 
         began = last = spent()
         with ThreadPoolExecutor(len(climbers)) as pool:
-            while not observer.should_stop():
+            while len(best) > floor and not observer.should_stop():
                 (work, rounds), patience = spent(), self.effort * len(best)
                 if (
                     work - began[0] >= self.effort * WORK

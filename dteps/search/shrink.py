@@ -18,6 +18,7 @@ def shrink(climber: Climber, start: Draft, idea: Draft | None) -> Iterator[Draft
         anchor = record = yield from slim(climber, anchor)
         failures = 0
         while failures < K["shakes"] * (1 + K["fav"] * (len(record) <= len(best))):
+            climber.change_tack()
             spare = 2 * int(rng.integers(2 + len(anchor) // 16)) * (rng.random() < K["up"])
             found = yield from attempt(climber, shaken(anchor, rng), len(anchor) + spare)
             failures += 1
@@ -32,9 +33,13 @@ def shrink(climber: Climber, start: Draft, idea: Draft | None) -> Iterator[Draft
         climber.pressure[:] = 0
         anchor = best
         if rng.random() < K["restart"]:
+            climber.change_tack()
             seedling = leaf(climber.tests.first_action)
             anchor = yield from attempt(
-                climber, seedling, int(K["room"] * len(best)) + 6, fallback=best
+                climber,
+                seedling,
+                int(rng.uniform(K["lo"], K["room"]) * len(best)) + 4,
+                fallback=best,
             )
 
 
@@ -45,8 +50,8 @@ def slim(climber: Climber, draft: Draft) -> Generator[Draft | None, None, Draft]
         found = yield from attempt(climber, draft, max(1, len(draft) - stride))
         if found is not None:
             draft, stride = found, min(2 * stride, max(2, len(found) // 16 * 2))
-        elif stride > 2:
-            stride = 2
+        elif stride > 2 or not climber.toll:
+            stride, climber.toll, climber.farsighted = 2, K["toll"], False
         else:
             break
     return draft
@@ -56,11 +61,16 @@ def attempt(
     climber: Climber, draft: Draft, size: int, fallback: Draft | None = None
 ) -> Generator[Draft | None, None, Draft | None]:
     """A draft within ε of at most this size, near the given one."""
-    for _ in range(int(K["base"] + K["patience"] * size)):
+    least, idle = np.inf, 0
+    while idle < K["base"] + K["patience"] * size:
         excess = climber.follow(draft)
-        if len(draft) <= size and excess <= 1.01 and climber.evaluator.excess(draft) <= 1:
-            yield draft
-            return draft
+        if len(draft) <= size:
+            if excess <= 1.01 and climber.evaluator.excess(draft) <= 1:
+                yield draft
+                return draft
+            if excess < 0.95 * least:
+                least, idle = excess, 0
+        idle += 1
         yield None
         draft = climber.step(draft, size)
     return fallback
