@@ -40,6 +40,8 @@ class Check:
 
     def summary(self) -> str:
         certificate, tolerance = self.certificate, self.tolerance
+        within = all(start.verdict(tolerance) for start in certificate.per_start)
+        cause = "fallback=forbid allows no uniform choice" if within else "the gap exceeds eps"
         figures = [
             ("nodes", self.tree.nodes),
             ("value", f"{certificate.value:.12g}"),
@@ -47,7 +49,7 @@ class Check:
             ("gap", f"{certificate.gap:.3g} (eps {float(tolerance.eps):g}, {tolerance.mode})"),
             ("fallback", f"uniform in {count(self.fallbacks, 'reached state')}"),
             ("certificate", certificate.kind),
-            ("check", "passed" if self.ok else "FAILED"),
+            ("check", "passed" if self.ok else f"failed: {cause}"),
         ]
         if not self.losses:
             return table(figures)

@@ -131,7 +131,9 @@ def awkward(tmp_path_factory):
         return {
             "location": "l",
             "action": action,
-            "destinations": [{"location": "l", "assignments": [update]}],
+            "destinations": [
+                {"location": "l", "assignments": [update, {"ref": "char", "value": 0}]}
+            ],
         }
 
     actions, kind = ["</script>", 'a"b'], {"kind": "bounded", "base": "int", "lower-bound": 0}

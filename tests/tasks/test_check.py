@@ -58,7 +58,9 @@ def test_the_verdict_turns_exactly_at_eps(model):
     tree, gap = Tree(Leaf("risky"), ACTIONS), 1 - Fraction("0.9") * Fraction("0.75")
     assert dteps.check(tree, model, PROPERTY, gap, constants="N=2").ok
     assert not dteps.check(tree, model, PROPERTY, gap - Fraction("1e-30"), constants="N=2").ok
-    assert not dteps.check(tree, model, PROPERTY, 1, constants="N=2", fallback="forbid").ok
+    strict = dteps.check(tree, model, PROPERTY, 1, constants="N=2", fallback="forbid")
+    assert not strict.ok
+    assert "failed: fallback=forbid" in strict.summary()
 
 
 def test_constants_are_the_models(model):
