@@ -31,7 +31,8 @@ def execute(
     outcome = supervisor.run()
     console.clear()
     if tracker and tracker.started:
-        usage = {"seconds": time.monotonic() - began, "memory_mb": supervisor.peak_memory / 1e6}
+        seconds = round(time.monotonic() - began, 2)
+        usage = {"seconds": seconds, "memory_mb": round(supervisor.peak_memory / 1e6)}
         record(tracker, outcome, directory, usage)
     return outcome
 

@@ -73,8 +73,9 @@ def _draw(lines: Lines) -> "Axes":
 
     axes = Figure(figsize=(6, 4)).subplots()
     for index, (name, line) in enumerate(lines.items()):
+        aside = 0.2 * ((index + 0.5) / len(lines) - 0.5)  # so that ties do not hide each other
         axes.plot(
-            [x for x, _ in line],
+            [x + aside for x, _ in line],
             [y for _, y in line],
             label=name.replace("$", r"\$"),
             marker="osD^vPX"[index % 7],

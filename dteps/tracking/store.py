@@ -1,5 +1,6 @@
 """Where runs are kept, and how to open that place safely from many processes."""
 
+import json
 import os
 from dataclasses import dataclass
 from itertools import count
@@ -21,6 +22,16 @@ DEFAULTS = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",  # MLflow's own defaults wait minutes for a dead server
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+}
+# A saved view of the run table, since MLflow's own shows no metric or parameter.
+VIEW = "dteps"
+_COLUMNS = [
+    *(f"metrics.`{name}`" for name in ("nodes", "comparisons", "gap", "seconds")),
+    *(f"params.`{name}`" for name in ("eps", "dataset", "impurity")),
+]
+_EXPERIMENT_TAGS = {
+    "mlflow.experimentKind": "custom_model_development",  # not the GenAI pages
+    f"mlflow.sharedViewState.{VIEW}": json.dumps({"selectedColumns": _COLUMNS}),
 }
 
 
@@ -78,7 +89,7 @@ class Store:
             return client.create_experiment(
                 name,
                 artifact_location=None if self.server else self.artifacts.as_uri(),
-                tags={"mlflow.experimentKind": "custom_model_development"},  # not the GenAI view
+                tags=_EXPERIMENT_TAGS,
             )
         except MlflowException:
             if found := client.get_experiment_by_name(name):  # another machine was faster

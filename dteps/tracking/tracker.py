@@ -67,7 +67,7 @@ class Tracker(Observer):
     def stage_finished(self, stage: str, seconds: float, figures: dict[str, float]) -> None:
         times = self._stages.setdefault(stage, [])
         times.append(seconds)
-        figures = {**figures, "seconds": sum(times)}
+        figures = {**figures, "seconds": round(sum(times), 4)}
         self._note(
             {f"stage/{stage}/{key}": value for key, value in figures.items()}, len(times) - 1
         )

@@ -7,7 +7,7 @@ from contextlib import closing
 from http.client import HTTPConnection, HTTPException
 
 from dteps.errors import InputError
-from dteps.tracking.store import OFFLINE, Store
+from dteps.tracking.store import OFFLINE, VIEW, Store
 
 HOST = "127.0.0.1"
 # Without its job runners the server starts in a quarter of the time and memory.
@@ -52,4 +52,5 @@ def latest_runs(store: Store, port: int) -> str:
             row = database.execute(query).fetchone()
         except sqlite3.Error:
             row = None
-    return f"http://{HOST}:{port}/" + (f"#/experiments/{row[0]}/runs" if row else "")
+    view = f"workflowType=machine_learning&viewStateShareKey={VIEW}"
+    return f"http://{HOST}:{port}/" + (f"#/experiments/{row[0]}/runs?{view}" if row else "")
