@@ -23,6 +23,9 @@ def approach(
     climber.allow(scale if gap == np.inf else max(gap if best else 1.5 * gap, 1e-6 * scale))
     climber.follow(draft)
     while best is None or (best[0] > 0 and going()):
+        if climber.round % 20 == 0 and best is not None:
+            climber.change_tack(boldness=0.5)
+            climber.follow(draft := best[1])
         draft = climber.step(draft, size)
         promising = climber.follow(draft) < evaluator.starts
         if best is None or promising or best[0] == np.inf:

@@ -14,6 +14,10 @@ from dteps.tree.draft import ACTION, ELSE, EQUAL, FEATURE, LEAF, LEVEL, THEN, Dr
 
 STATE, WORK = 0, 1
 TIE = 1e-7  # scores closer than this share of what is at stake are equal
+STEPS = 4  # on one sample
+DRIFT = 0.05  # see refit
+PLACES = 3  # on a path, at which to try an insertion
+HAZE = 0.6  # how far a removal may be from the cheapest
 
 
 @njit(cache=True)
@@ -140,9 +144,7 @@ def refit(draft: Draft, sample: Sample, tests: Tests, drift: float, dice: Ints) 
 
 
 @njit(cache=True)
-def insert(
-    draft: Draft, sample: Sample, tests: Tests, costs: Floats, tries: int, dice: Ints
-) -> Draft:
+def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, dice: Ints) -> Draft:
     """Add a test and a leaf somewhere on the path of a state in which the draft errs."""
     bins, weight, cost = sample.bins, sample.weight, sample.cost
     size, actions = cost.shape
@@ -163,7 +165,7 @@ def insert(
         depth += 1
     node, new = 0, len(draft)
     while True:
-        if draft[node, FEATURE] == LEAF or roll(dice) * depth < tries:
+        if draft[node, FEATURE] == LEAF or roll(dice) * depth < PLACES:
             # Of the actions that suit the culprit, favour those that mend its neighbours too.
             mends = np.zeros(actions)
             for state in members:
@@ -206,7 +208,7 @@ def insert(
 
 
 @njit(cache=True)
-def remove(draft: Draft, sample: Sample, surplus: int, haze: float, dice: Ints) -> Draft:
+def remove(draft: Draft, sample: Sample, surplus: int, dice: Ints) -> Draft:
     """Replace a node by one of its children, at the least cost per node of the surplus."""
     bins = sample.bins
     loss, size = np.zeros(len(draft)), np.ones(len(draft), np.int64)
@@ -225,7 +227,7 @@ def remove(draft: Draft, sample: Sample, surplus: int, haze: float, dice: Ints) 
             for side in (THEN, ELSE):
                 child = draft[node, side]
                 score = (loss[child] + 1e-100) / min(size[child] + 1, surplus + 2)
-                score += abs(score) * haze * roll(dice)
+                score += abs(score) * HAZE * roll(dice)
                 if score < best:
                     best, place, heir = score, node, draft[node, THEN + ELSE - side]
     return _redirected(draft, place, heir)
@@ -262,28 +264,27 @@ def _redirected(draft: Draft, old: int, new: int) -> Draft:
 
 @njit(cache=True, nogil=True)
 def descend(
-    draft: Draft, sample: Sample, tests: Tests, size: int, steps: int, knobs: Floats, dice: Ints
+    draft: Draft, sample: Sample, tests: Tests, size: int, rate: float, dice: Ints
 ) -> Draft:
     """Look for a draft of at most `size` nodes that is within ε on the sample.
 
     Each step adds the most useful test, takes away the least useful, and refits. States that stay
     wrong gain weight, which is what gets the search out of local minima.
     """
-    drift, rate, power, haze, tries = knobs[0], knobs[1], knobs[2], knobs[3], int(knobs[4])
     draft = draft.copy()
-    for step in range(steps + 1):
+    for step in range(STEPS + 1):
         while len(draft) > size:
-            draft = remove(draft, sample, len(draft) - size, haze, dice)
-        costs = refit(draft, sample, tests, drift, dice)
+            draft = remove(draft, sample, len(draft) - size, dice)
+        costs = refit(draft, sample, tests, DRIFT, dice)
         total = 0.0
         for state in range(len(costs)):
             if costs[state] > 0:
                 share = sample.mass[state] * costs[state]
                 total += share
-                sample.weight[state] += rate * sample.mass[state] * min(1.0, share) ** power
-        if total <= knobs[5] or step == steps:
+                sample.weight[state] += rate * sample.mass[state] * min(1.0, share)
+        if total <= 0.9 or step == STEPS:
             break
-        draft = insert(draft, sample, tests, costs, tries, dice)
-        if len(draft) > size and roll(dice) < knobs[6]:
+        draft = insert(draft, sample, tests, costs, dice)
+        if len(draft) > size:
             refit(draft, sample, tests, 0.0, dice)
     return draft

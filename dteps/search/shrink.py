@@ -1,68 +1,72 @@
-"""The anytime loop: ask for two nodes fewer until that fails, then shake the tree and go again."""
+"""The anytime loop: ask for two nodes fewer until that fails, then shake the tree and go again.
+
+Each generator here yields once a round, a draft within ε or None, so that the caller decides when
+to stop.
+"""
 
 from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from dteps.search.climber import Climber, K
+from dteps.search.climber import Climber
 from dteps.tree.draft import ELSE, FEATURE, LEAF, THEN, Draft, compact, leaf
+
+Rounds = Generator[Draft | None, None, Draft]
+SHAKES = 2  # fruitless ones before a restart; twice as many for the best tree
 
 
 def shrink(climber: Climber, start: Draft, idea: Draft | None) -> Iterator[Draft | None]:
-    """Goes on for ever, and yields once a round: a draft within ε, or None."""
-    rng = climber.rng
-    best = anchor = start
-    if idea is not None and idea is not start:
-        anchor = yield from attempt(climber, idea, len(start), fallback=start)
+    """From `start`, which is within ε, or from an idea that can be mended. It never ends."""
+    best = draft = start
+    if idea is not None:
+        draft = yield from attempt(climber, idea, len(start), start)
     while True:
-        anchor = record = yield from slim(climber, anchor)
-        failures = 0
-        while failures < K["shakes"] * (1 + K["fav"] * (len(record) <= len(best))):
-            climber.change_tack()
-            spare = 2 * int(rng.integers(2 + len(anchor) // 16)) * (rng.random() < K["up"])
-            found = yield from attempt(climber, shaken(anchor, rng), len(anchor) + spare)
-            failures += 1
-            if found is not None:
-                anchor = yield from slim(climber, found)
-            if len(anchor) <= len(record):
-                failures *= len(anchor) == len(record)
-                record = anchor
-            elif len(anchor) > (1 + K["slack"]) * len(record) + 2:
-                anchor = record
-        best = min(record, best, key=len)
+        draft = yield from explore(climber, draft, len(best))
+        draft = best = min(draft, best, key=len)
         climber.pressure[:] = 0
-        anchor = best
-        if rng.random() < K["restart"]:
+        if climber.rng.random() < 0.7:
             climber.change_tack()
-            seedling = leaf(climber.tests.first_action)
-            anchor = yield from attempt(
-                climber,
-                seedling,
-                int(rng.uniform(K["lo"], K["room"]) * len(best)) + 4,
-                fallback=best,
-            )
+            room = int(climber.rng.uniform(0.6, 1.5) * len(best)) + 4
+            draft = yield from attempt(climber, leaf(climber.tests.first_action), room, best)
 
 
-def slim(climber: Climber, draft: Draft) -> Generator[Draft | None, None, Draft]:
-    """Ask for fewer nodes, in growing strides, until two fewer are too much."""
+def explore(climber: Climber, draft: Draft, to_beat: int) -> Rounds:
+    """Shake and slim for as long as that helps. On the way, the tree may grow a little."""
+    rng, failures = climber.rng, 0
+    draft = record = yield from slim(climber, draft)
+    while failures < SHAKES * (1 + (len(record) <= to_beat)):
+        climber.change_tack()
+        spare = 2 * int(rng.integers(2 + len(draft) // 16)) * (rng.random() < 0.3)
+        found = yield from attempt(climber, shaken(draft, rng), len(draft) + spare, draft)
+        if found is not draft:
+            draft = yield from slim(climber, found)
+        failures = 0 if len(draft) < len(record) else failures + 1
+        if len(draft) <= len(record):
+            record = draft
+        elif len(draft) > 1.1 * len(record) + 2:
+            draft = record
+    return record
+
+
+def slim(climber: Climber, draft: Draft) -> Rounds:
+    """Ask for fewer nodes, in growing strides, until even two fewer cannot be had."""
     stride = 2
     while len(draft) > 1:
-        found = yield from attempt(climber, draft, max(1, len(draft) - stride))
-        if found is not None:
+        found = yield from attempt(climber, draft, max(1, len(draft) - stride), draft)
+        if found is not draft:
             draft, stride = found, min(2 * stride, max(2, len(found) // 16 * 2))
         elif stride > 2 or not climber.toll:
-            stride, climber.toll, climber.farsighted = 2, K["toll"], False
+            stride = 2
+            climber.change_tack(boldness=0)
         else:
             break
     return draft
 
 
-def attempt(
-    climber: Climber, draft: Draft, size: int, fallback: Draft | None = None
-) -> Generator[Draft | None, None, Draft | None]:
-    """A draft within ε of at most this size, near the given one."""
+def attempt(climber: Climber, draft: Draft, size: int, otherwise: Draft) -> Rounds:
+    """A draft within ε of at most this size, near the given one. Gives up once it stalls."""
     least, idle = np.inf, 0
-    while idle < K["base"] + K["patience"] * size:
+    while idle < 8 + size / 4:
         excess = climber.follow(draft)
         if len(draft) <= size:
             if excess <= 1.01 and climber.evaluator.excess(draft) <= 1:
@@ -73,7 +77,7 @@ def attempt(
         idle += 1
         yield None
         draft = climber.step(draft, size)
-    return fallback
+    return otherwise
 
 
 def shaken(draft: Draft, rng: np.random.Generator) -> Draft:
@@ -82,22 +86,17 @@ def shaken(draft: Draft, rng: np.random.Generator) -> Draft:
     inner = np.flatnonzero(draft[:, FEATURE] != LEAF)
     if not len(inner):
         return draft
-    sizes = np.ones(len(draft), int)
-    for node in inner[::-1]:
-        sizes[node] += sizes[draft[node, THEN:]].sum()
-    odds = sizes[inner] ** K["big"]
-    top = rng.choice(inner, p=odds / odds.sum())
-    below = np.arange(top, top + sizes[top])
-    roll = rng.random()
-    if roll < K["cut"]:
-        draft[top] = draft[rng.choice(below[draft[below, FEATURE] == LEAF])]
-    elif roll < K["cut"] + K["lift"]:
-        test = draft[rng.choice(below[draft[below, FEATURE] != LEAF])].copy()
-        copies = []
-        for side in (THEN, ELSE):
-            test[side] = len(draft) + len(copies) * len(below)
-            copies.append(draft[below] + np.array([0, 0, 0, 1, 1], np.int32) * (test[side] - top))
-        draft[top] = test
-        draft = np.concatenate([draft, *copies], dtype=np.int32)
-        draft[draft[:, FEATURE] == LEAF, THEN:] = 0
-    return compact(draft)
+    last = top = rng.choice(inner)
+    while draft[last, FEATURE] != LEAF:
+        last = draft[last, ELSE]
+    below = draft[top : last + 1]
+    if rng.random() < 0.5:
+        draft[top] = rng.choice(below[below[:, FEATURE] == LEAF])
+        return compact(draft)
+    copies = np.concatenate([below, below])
+    copies[:, THEN:] += len(draft) - top
+    copies[len(below) :, THEN:] += len(below)
+    copies[copies[:, FEATURE] == LEAF, THEN:] = 0
+    test = rng.choice(below[below[:, FEATURE] != LEAF])
+    draft[top] = *test[:THEN], len(draft), len(draft) + len(below)
+    return compact(np.concatenate([draft, copies]))
