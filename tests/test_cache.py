@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 import pytest
-from dteps.logic.instance import load
 
 from dteps import cache as module
 from dteps.cache import SolveCache
+from dteps.logic.instance import load
 from dteps.mdp.solution import solve
 
 
