@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dteps.learn.vocabulary import Vocabulary
+from dteps.search import exhaust
 from dteps.search.climber import Climber
 from dteps.tree.draft import Draft
 
@@ -34,3 +36,24 @@ def approach(
                 best = gap, draft
                 climber.allow(gap if 0 < gap < np.inf else scale)
     return best
+
+
+def settle(
+    climber: Climber,
+    vocabulary: Vocabulary,
+    gap: float,
+    draft: Draft,
+    size: int,
+    going: Callable[[], bool],
+) -> tuple[float, Draft]:
+    """Improve on a draft of one or three nodes by trying them all, as far as the budget goes."""
+    evaluator = climber.evaluator
+    try_all = exhaust.one_node if size == 1 else exhaust.three_nodes
+    allowance = evaluator.allowance
+    while gap > 0:
+        evaluator.allowance = np.full_like(allowance, min(0.999 * gap, 1e300))
+        if (better := try_all(evaluator, vocabulary, going).draft) is None:
+            break
+        gap, draft = evaluator.gap(better), better
+    evaluator.allowance = allowance
+    return gap, draft

@@ -60,6 +60,8 @@ class Climber:
         """
         bold = self.rng.random() < boldness
         self.toll = 0.0 if bold else TOLL
+        if self.allowance:
+            self.toll *= 10 ** self.rng.uniform(-1.2, 0.3)
         self.farsighted = bold and self.rng.random() < 0.6
         while self._barred:
             choices = self._barred.pop()

@@ -10,7 +10,7 @@ from dteps.candidate import Candidate
 from dteps.errors import InputError
 from dteps.observer import Observer
 from dteps.search import exhaust
-from dteps.search.approach import approach
+from dteps.search.approach import approach, settle
 from dteps.search.climber import Climber
 from dteps.search.shrink import shrink
 from dteps.search.tidy import comparisons, tidy
@@ -48,9 +48,9 @@ class Search:
 
         best, floor = compact(start.draft), 1  # no tree has fewer nodes than the floor
         report(best)
-        for settle in (exhaust.one_node, exhaust.three_nodes):
+        for try_all in (exhaust.one_node, exhaust.three_nodes):
             if len(best) > floor:
-                finding = settle(lead.evaluator, vocabulary, self._side_budget(lead, observer))
+                finding = try_all(lead.evaluator, vocabulary, self._side_budget(lead, observer))
                 if finding.draft is not None:
                     report(best := finding.draft)
                 elif not finding.complete:
@@ -127,6 +127,15 @@ class Search:
             going = _budget(climber, share, self.effort * 10 * (size + 10), observer)
             known = min((x for x in found if len(x[1]) <= size), key=lambda x: x[0], default=None)
             gap, draft = approach(climber, known[1] if known else draft, size, going)
+            if size <= 3 and known is None:
+                gap, draft = settle(
+                    climber,
+                    optimal.vocabulary,
+                    gap,
+                    draft,
+                    size,
+                    self._side_budget(climber, observer),
+                )
             found.append((gap, draft))
             observer.improved(len(draft), gap, climber.evaluator.evaluations)
         return found

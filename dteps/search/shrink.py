@@ -24,7 +24,12 @@ def shrink(climber: Climber, start: Draft, idea: Draft | None) -> Iterator[Draft
         draft = yield from explore(climber, draft, len(best))
         draft = best = min(draft, best, key=len)
         climber.pressure[:] = 0
-        if climber.rng.random() < 0.7:
+        if climber.allowance:
+            # With ε to spend, a tree far from optimal visits other states than a good one, and
+            # teaches little. So do not grow from a leaf, but cut the first tree down another way.
+            climber.change_tack(boldness=0)
+            draft = start if climber.rng.random() < 0.5 else best
+        elif climber.rng.random() < 0.7:
             climber.change_tack()
             room = int(climber.rng.uniform(0.6, 1.5) * len(best)) + 4
             draft = yield from attempt(climber, leaf(climber.tests.first_action), room, best)
