@@ -22,6 +22,9 @@ class Candidate:
     idea: Draft | None = None  # a tree to search from, which need not be within ε
     minimal: bool = False  # whether the vocabulary is proved to have no smaller tree
 
+    def __len__(self) -> int:
+        return len(self.draft)
+
     def figures(self) -> dict[str, float]:
         """Its size, and its value and gap in doubles."""
         solution, gap = self.evaluator.solution, self.evaluator.gap(self.draft)

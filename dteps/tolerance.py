@@ -37,4 +37,8 @@ class Tolerance:
         if optimum == math.inf:
             return Fraction(0)
         exact = Fraction(optimum)
-        return self.eps * {"absolute": 1, "relative": exact, "scaled": max(1, exact)}[self.mode]
+        units = {"absolute": Fraction(1), "relative": exact, "scaled": max(Fraction(1), exact)}
+        return self.eps * units[self.mode]
+
+
+OPTIMAL = Tolerance(Fraction(0))

@@ -102,7 +102,7 @@ def certify(
         if not optima or not values:
             continue
         if solution.objective.complement:
-            values, optima = ([(1 - high, 1 - low) for low, high in x] for x in (values, optima))
+            values, optima = _complement(values), _complement(optima)
         if rechecked and not all(a <= x <= b for x, (a, b) in zip(rechecked, values, strict=True)):
             raise NoTreeError("Storm's own LTL check gives the tree another value: a bug in dteps")
         starts = tuple(Start(*pair) for pair in zip(values, optima, strict=True))
@@ -142,6 +142,10 @@ def _value(chain: Chain, optimal: Solution | None, rational: bool) -> list[Inter
         if values := confirm.exactly(system, system.mdp.first_choice[:-1], guess):
             return values
     return _confirmed(solve(chain.mdp, chain.objective, rational), rational)
+
+
+def _complement(intervals: list[Interval]) -> list[Interval]:
+    return [(1 - high, 1 - low) for low, high in intervals]
 
 
 def _middle(interval: Interval) -> Value:

@@ -57,7 +57,7 @@ def induce(tree: Tree, instance: Instance) -> Chain:
 
 def _route(tree: Tree, problem: Problem, states: Ints, storm: Instance | None = None) -> Ints:
     columns = {**problem.constants, **problem.columns(states)}
-    holds = storm and (lambda predicate, rows: storm.holds(predicate, states[rows]))
+    holds = (lambda predicate, rows: storm.holds(predicate, states[rows])) if storm else None
     return tree.route(columns, holds) if len(states) else np.empty(0, np.int32)
 
 

@@ -1,7 +1,6 @@
 """Where a tree decides, and which of its decisions cause its gap."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from dteps.arrays import Bools, Floats, Ints
 from dteps.mdp.evaluator import Evaluator
 from dteps.mdp.problem import Problem
 from dteps.mdp.solution import Solution
-from dteps.tolerance import Tolerance
+from dteps.tolerance import OPTIMAL
 from dteps.tree.draft import LEAF, Draft
 from dteps.tree.tree import Tree
 
@@ -36,7 +35,7 @@ def blame(problem: Problem, solution: Solution, tree: Tree) -> Blame:
     selects = np.array([problem.selected_by(action) for action in (None, *tree.actions.values())])
     evaluator = Evaluator(
         solution,
-        Tolerance(Fraction(0)),
+        OPTIMAL,
         False,
         problem.origin,
         row_of,

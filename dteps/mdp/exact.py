@@ -1,6 +1,7 @@
 """Policy iteration in rationals, steered by doubles."""
 
 import heapq
+from itertools import count
 
 import numpy as np
 from gmpy2 import mpq
@@ -12,6 +13,8 @@ from dteps.mdp.graph import strong_components
 
 Row = dict[int, mpq]
 CONSTANT = -1  # the key of a row's constant term
+LEAPS = 25
+TINY = 1e-200  # gains below this are rescaled before they underflow
 
 
 def evaluate(chain: Equations) -> Objects:
@@ -126,16 +129,26 @@ def rounded_gains(equations: Equations, values: Objects, policy: Ints) -> Floats
 def optimise(equations: Equations, policy: Ints) -> tuple[Ints, Objects, Floats]:
     """From a proper policy: an optimal one, its values, and the `rounded_gains` over them."""
     mdp = equations.mdp
-    seen = set()
-    while True:
+    for leaps in count():
         values = evaluate(equations.under(policy))
         gain = rounded_gains(equations, values, policy)
         better = gain > 0
         if not better.any():
-            return policy, values, gain
-        # With the gains as rewards, doubles resolve what is still to be won, however little.
-        leap = iteration.optimise(mdp, gain, policy, np.zeros(mdp.states))[0]
-        seen.add(hash(policy.tobytes()))
-        if hash(leap.tobytes()) in seen or not equations.is_proper(leap):
-            leap = np.where(mdp.any_choice(better), first_of(mdp, better), policy)
-        policy = leap
+            break
+        # The plain step is sure to improve, and so to end. A leap mostly gets there at once.
+        policy = np.where(mdp.any_choice(better), first_of(mdp, better), policy)
+        if leaps < LEAPS:
+            leap = _leap(equations, values, gain, policy)
+            policy = leap if equations.is_proper(leap) else policy
+    return policy, values, gain
+
+
+def _leap(equations: Equations, values: Objects, gain: Floats, policy: Ints) -> Ints:
+    """With the gains as rewards, doubles resolve what is still to be won, however little."""
+    if gain.max() < TINY:
+        tiny = np.flatnonzero((gain != 0) & (gain > -TINY))
+        exact = gains(equations, values, tiny)
+        gain = np.where(gain == 0, 0, -1e100)
+        gain[tiny] = np.maximum(exact / exact.max(), mpq(-1e100)).astype(float)
+    start = np.zeros(equations.mdp.states)
+    return iteration.optimise(equations.mdp, gain, policy, start, rounds=4)[0]

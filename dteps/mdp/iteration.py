@@ -1,6 +1,8 @@
 """Policy iteration in doubles. Its results are candidates: nothing here is trusted."""
 
+from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from numba import njit
@@ -118,9 +120,8 @@ def iterate(mdp: Mdp, reward: Floats, policy: Ints, start: Floats) -> Iterator[t
             return
 
 
-def optimise(mdp: Mdp, reward: Floats, policy: Ints, start: Floats) -> tuple[Ints, Floats]:
-    """The last of `iterate`."""
-    best = policy, start
-    for best in iterate(mdp, reward, policy, start):  # noqa: B007
-        pass
-    return best
+def optimise(
+    mdp: Mdp, reward: Floats, policy: Ints, start: Floats, rounds: int = ROUNDS
+) -> tuple[Ints, Floats]:
+    """The last of `iterate`, or of its first rounds."""
+    return deque(islice(iterate(mdp, reward, policy, start), rounds), maxlen=1)[0]

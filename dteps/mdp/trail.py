@@ -89,10 +89,10 @@ def walk(
                 loss += share * regret[choice]
         refused = arena.forbid and trail.fallback[here]
         trail.regret[here] = loss = np.inf if refused else loss
-        if loss > 0 and (refused or not arena.endless[node]):
-            if limit < np.inf and (limit == 0 or loss * chance[here] > limit):
-                failed = here
-                break
+        counts = loss > 0 and (refused or not arena.endless[node])
+        if counts and (limit == 0 or loss * chance[here] > limit):
+            failed = here
+            break
         if len(bar) and loss > bar[node]:
             best = low
             for choice in range(low, high):

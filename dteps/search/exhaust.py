@@ -32,7 +32,7 @@ def one_node(evaluator: Evaluator, vocabulary: Vocabulary, going: Callable[[], b
 
 
 def three_nodes(evaluator: Evaluator, vocabulary: Vocabulary, going: Callable[[], bool]) -> Finding:
-    """A tree fails because of what it does in some states, and so does every tree that agrees there.
+    """A tree fails by what it does in some states, and so does every tree that agrees there.
 
     The trees still to try are kept as boxes: tests × actions for then × actions for else.
     """
@@ -61,8 +61,8 @@ def three_nodes(evaluator: Evaluator, vocabulary: Vocabulary, going: Callable[[]
         rows = evaluator.arena.row[nodes]
         holds = _holds(evaluator.bins[rows], tests[:1])[:, 0]
         same = np.ones(len(tests), bool)
-        for part in range(0, len(rows), 64):
-            alive, block = np.flatnonzero(same), slice(part, part + 64)
+        for low in range(0, len(rows), 64):
+            alive, block = np.flatnonzero(same), slice(low, low + 64)
             truth = _holds(evaluator.bins[rows[block]], tests[alive])
             same[alive] = (truth == holds[block, None]).all(axis=0)
             evaluator.work += 30_000 + 5 * truth.size
@@ -74,7 +74,7 @@ def three_nodes(evaluator: Evaluator, vocabulary: Vocabulary, going: Callable[[]
             (tests[same], thens[~like_then], elses),
             (tests[same], thens[like_then], elses[~like_else]),
         )
-        boxes += [box for box in rest if all(map(len, box))]
+        boxes += [box for box in rest if all(part.size for part in box)]
     return Finding(None, complete)
 
 

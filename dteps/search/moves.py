@@ -156,7 +156,8 @@ def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, dice: Ints
                 culprit = state
     if culprit < 0:
         return draft
-    members, gain = np.arange(size), np.empty(size)
+    members: Ints = np.arange(size)
+    gain = np.empty(size)
     best, place = 0.0, -1
     grown = np.zeros((len(draft) + 2, 5), np.int32)
     depth = node = 0
@@ -171,9 +172,8 @@ def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, dice: Ints
             for state in members:
                 if costs[state] > 0:
                     for action in range(actions):
-                        mends[action] += weight[state] * max(
-                            0.0, costs[state] - cost[state, action]
-                        )
+                        saved = max(0.0, costs[state] - cost[state, action])
+                        mends[action] += weight[state] * saved
                     dice[WORK] += actions
             chosen, most = -1, 0.0
             for action in range(tests.first_action, actions):
@@ -215,9 +215,8 @@ def remove(draft: Draft, sample: Sample, surplus: int, dice: Ints) -> Draft:
     for state in range(len(bins)):
         node, now = 0, cost_from(draft, 0, sample, state)
         while draft[node, FEATURE] != LEAF:
-            side = passes(draft, node, bins, state)
-            other = draft[node, ELSE if side else THEN]
-            node = draft[node, THEN if side else ELSE]
+            side = THEN if passes(draft, node, bins, state) else ELSE
+            node, other = draft[node, side], draft[node, THEN + ELSE - side]
             loss[node] += sample.weight[state] * (cost_from(draft, other, sample, state) - now)
             dice[WORK] += 20
     best, place, heir = np.inf, 0, 0

@@ -121,7 +121,8 @@ class Search:
         self, optimal: Candidate, sizes: list[int], seed: int, observer: Observer, work: float
     ) -> list[tuple[float, Draft]]:
         """Gaps and drafts: each size cut from the next larger, then grown from the next smaller."""
-        climber, draft, found = _climber(optimal, seed, 0), optimal.draft, []
+        climber, draft = _climber(optimal, seed, 0), optimal.draft
+        found: list[tuple[float, Draft]] = []
         for size in sizes[::-1] + sizes:
             share = self.effort * work / len(sizes) / 2
             going = _budget(climber, share, self.effort * 10 * (size + 10), observer)

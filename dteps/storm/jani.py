@@ -215,7 +215,8 @@ def _command(automaton: Any, position: int, label: str, edge: Any, rest: dict[An
 
 def _declarations(scope: Json, variables: Any, module: dict[str, str]) -> list[Declaration]:
     found = []
-    for declared in (v for v in scope["variables"] if not v.get("transient")):
+    kept = {variable.name for variable in variables}  # those never assigned become constants
+    for declared in (v for v in scope["variables"] if v["name"] in kept and not v.get("transient")):
         variable = variables.get_variable_by_name(declared["name"])
         name, kind = variable.expression_variable.name, declared["type"]
         if variable.expression_variable.has_rational_type():

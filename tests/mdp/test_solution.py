@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from dteps.certify import confirm
+from dteps.logic.instance import load
 from dteps.mdp.evaluator import Evaluator
 from dteps.mdp.model import Kind
 from dteps.mdp.solution import Solution, solve
@@ -90,3 +91,18 @@ def test_a_saved_solution_comes_back_whole(tmp_path):
     assert len(set(solution.exact)) > 2
     assert loaded.exact.tolist() == solution.exact.tolist()
     assert np.array_equal(loaded.regret, solution.regret)
+
+
+def test_gains_far_below_the_smallest_double_are_found(tmp_path):
+    model = tmp_path / "m.prism"
+    model.write_text("""mdp
+        const double d = pow(1/10, 400);
+        module m
+          s : [0..31];
+          [a] s<30 -> 0.5 : (s'=s+1) + 0.5 : (s'=31);
+          [b] s<30 -> 0.5+d : (s'=s+1) + 0.5-d : (s'=31);
+        endmodule""")
+    problem = load(model, "Pmax=? [F s=30]").problem
+    solution = solve(problem.mdp, problem.objective, exact=True)
+    start = solution.equations.mdp.initial[0]
+    assert solution.exact[start] == (Fraction(1, 2) + Fraction(1, 10**400)) ** 30

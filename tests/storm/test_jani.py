@@ -142,3 +142,12 @@ def test_consensus_reads_alike_in_both_languages(shared):
     assert [(v.name, v.low, v.high, v.module, v.family) for v in jani.variables] == [
         (v.name, v.low, v.high, v.module, v.family) for v in prism.variables
     ]
+
+
+def test_a_variable_that_is_never_assigned(source_of, relay):
+    idle = {"name": "idle", "type": "int", "initial-value": 7}
+    relay["variables"].append(idle)
+    relay["automata"][0]["edges"][1]["guard"]["exp"] = op("∧", "tired", op("=", "idle", 7))
+    states = build(source_of(relay, "N=2")).mdp.states
+    idle["initial-value"] = 6
+    assert build(source_of(relay, "N=2")).mdp.states < states
