@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from dteps.observer import Observer
+
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -18,3 +20,16 @@ def shared():
     if not (folder / "referee.py").is_file():
         pytest.skip("needs the benchmark models and the referee in ../shared")
     return folder
+
+
+class Warnings(Observer):
+    def __init__(self):
+        self.messages = []
+
+    def warn(self, message):
+        self.messages.append(message)
+
+
+@pytest.fixture
+def warnings():
+    return Warnings()

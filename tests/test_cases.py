@@ -54,14 +54,6 @@ CONFIGURATIONS = [
 ]
 
 
-class Warnings(Observer):
-    def __init__(self):
-        self.messages = []
-
-    def warn(self, message):
-        self.messages.append(message)
-
-
 @pytest.fixture
 def run(cases):
     def run(name, property=GOAL, eps=0):
@@ -71,13 +63,12 @@ def run(cases):
 
 
 @pytest.mark.parametrize(("name", "property", "optima"), OPTIMA)
-def test_every_configuration_attains_the_optimum(run, name, property, optima):
+def test_every_configuration_attains_the_optimum(run, warnings, name, property, optima):
     for configuration in CONFIGURATIONS:
-        observer = Warnings()
-        result = replace(run(name, property), **configuration).execute(observer).to_json()
+        result = replace(run(name, property), **configuration).execute(warnings).to_json()
         assert sorted(start["value"] for start in result["initial_states"]) == optima
         assert (result["gap"], result["certificate"]) == (0, "exact")
-        assert not any("safer" in message for message in observer.messages)
+        assert not any("safer" in message for message in warnings.messages)
 
 
 @pytest.mark.parametrize(("name", "property", "optima"), OPTIMA)
@@ -108,9 +99,9 @@ def test_memory_is_read_where_it_is_needed(run, name, property, _):
     assert tree.names & set(tree.memory.names)
 
 
-def test_a_deadlock_is_named(run):
-    run("deadlock", 'R{"gain"}max=? [C]').execute(observer := Warnings())
-    assert any("deadlock" in message and "s=2" in message for message in observer.messages)
+def test_a_deadlock_is_named(run, warnings):
+    run("deadlock", 'R{"gain"}max=? [C]').execute(warnings)
+    assert any("deadlock" in message and "s=2" in message for message in warnings.messages)
 
 
 @pytest.mark.parametrize(

@@ -66,3 +66,9 @@ def test_api():
 def test_tree_format():
     [(_, tree)] = blocks("tree-format.md")
     assert Tree.loads(tree).decide({"y": 0}) == "right"
+
+
+def test_the_readme_shows_what_its_command_prints():
+    [shown] = [code for language, code in blocks("../README.md") if language == "text"]
+    command = [sys.executable, "-m", "dteps", "tracking=none"]
+    assert shown.strip() in subprocess.run(command, capture_output=True, text=True).stdout

@@ -14,7 +14,7 @@ from dteps.search.approach import approach, settle
 from dteps.search.climber import Climber
 from dteps.search.shrink import shrink
 from dteps.search.tidy import comparisons, tidy
-from dteps.tree.draft import Draft, compact
+from dteps.tree.draft import Draft, compact, leaf
 
 # At effort 1. A unit of work is about a nanosecond, but is counted, so runs repeat exactly.
 WORK = 24e9
@@ -39,7 +39,8 @@ class Search:
     ) -> tuple[Candidate, int]:
         """A tree within ε that is no larger, and how many trees were evaluated in the model."""
         if not len(start.evaluator.allowance):  # nothing is at stake
-            return replace(start, minimal=len(start.draft) == 1), 0
+            only = start.draft if len(start) == 1 else leaf(start.evaluator.first_action)
+            return replace(start, draft=only, minimal=True), 0
         climbers = [_climber(start, seed, worker) for worker in range(workers)]
         lead, vocabulary = climbers[0], start.vocabulary
 

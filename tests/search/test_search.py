@@ -143,3 +143,10 @@ def test_the_referee_accepts_what_the_search_finds(name, shared, tmp_path):
     assert result.to_json()["initial_states"][0]["optimum"] == case["optimum"]
     command = [sys.executable, shared / "referee.py", tmp_path / "tree.json", "--benchmark", name]
     assert subprocess.run(command, capture_output=True).returncode == 0
+
+
+def test_where_nothing_is_at_stake_one_leaf_is_the_whole_frontier():
+    run = replace(ROBOT, property="Pmax=? [F x > 9]", reductions=())
+    assert run.execute(Observer()).minimal
+    [result] = run.frontier(Observer())
+    assert (result.tree.nodes, result.certificate.gap) == (1, 0)

@@ -3,21 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from dteps.observer import Observer
 from dteps.storm.source import read_source
-
-
-class Warnings(Observer):
-    def __init__(self):
-        self.messages = []
-
-    def warn(self, message):
-        self.messages.append(message)
-
-
-@pytest.fixture
-def warnings():
-    return Warnings()
 
 
 @pytest.fixture
