@@ -10,33 +10,22 @@ Exits 0 if every run gave a tree, and every check that was asked for accepted it
 import argparse
 import json
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from fnmatch import fnmatchcase
-from pathlib import Path
 
-from benchmarks.process import ROOT, stop_all
+from benchmarks import options
 from benchmarks.suite import Bench, Case
 from benchmarks.table import PUBLISHED, table, verdict
 from dteps.errors import InputError
 from dteps.files import write_atomically
-from dteps.tolerance import Tolerance
 
 EPS = {"jani": "0", "bounded": "1e-2", "scale": "1e-2"}
 
 
 def arguments() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        "python -m benchmarks", description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = options.parser("python -m benchmarks", __doc__)
     add = parser.add_argument
     add("suite", help="paper, quick, jani, bounded or scale")
     add("overrides", nargs="*", help="such as search=none")
     add("--eps", help="comma-separated; default 0,1e-6,1e-2, or the one that the suite is for")
-    add("--only", default="*", help="comma-separated parts of case names, with * as a wildcard")
-    add("--jobs", type=int, default=1, help="runs at a time")
-    add("--out", type=Path, default=ROOT / "outputs" / "benchmarks", help="where results are kept")
-    add("--shared", type=Path, default=ROOT.parent / "shared", help="has benchmarks/, referee.py")
-    add("--fresh", action="store_true", help="run again what has been run")
     add("--referee", action="store_true", help="have referee.py judge each tree")
     add("--storm", choices=["exact", "float"], help="also time Storm's own build and solve")
     add("--storm-limit", type=float, default=120, help="seconds for that")
@@ -50,14 +39,10 @@ def main(argv: list[str] | None = None) -> int:
     args = parser.parse_intermixed_args(argv)
     levels = (args.eps or EPS.get(args.suite, "0,1e-6,1e-2")).split(",")
     try:
-        cases = _cases(args.shared, args.suite, args.only.split(","))
-        for eps in levels:
-            Tolerance.of(eps)
-        if args.jobs < 1:
-            raise InputError("--jobs must be at least 1")
+        cases = options.cases(args, [args.suite], levels)
     except InputError as error:
         parser.error(str(error))
-    bench = Bench(args.shared.resolve(), args.out.resolve(), tuple(args.overrides), args.limit)
+    bench = Bench(args.shared, args.out, tuple(args.overrides), args.limit)
 
     def cells_of(case: Case) -> list[dict]:
         storm = bench.storm(case, args.storm, args.storm_limit) if args.storm else {}
@@ -71,36 +56,13 @@ def main(argv: list[str] | None = None) -> int:
             records.append(record)
         return records
 
-    with ThreadPoolExecutor(args.jobs) as pool:
-        try:
-            records = [record for cells in pool.map(cells_of, cases) for record in cells]
-        except KeyboardInterrupt:
-            stop_all()
-            pool.shutdown(cancel_futures=True)
-            print("Interrupted. Run the same command to resume.", file=sys.stderr)
-            return 130
+    records = options.gather(cells_of, cases, args.jobs)
     text = table(cases, records, args.against)
     write_atomically(bench.folder / f"{args.suite}.md", text)
     write_atomically(bench.folder / f"{args.suite}.json", json.dumps(records, indent=1))
     print(text, end="")
     print(f"The runs are in {bench.folder}", file=sys.stderr)
     return int(any("error" in r or r.get("referee", "accepted") != "accepted" for r in records))
-
-
-def _cases(shared: Path, suite: str, patterns: list[str]) -> list[Case]:
-    if not (index := shared / "benchmarks" / "index.json").is_file():
-        raise InputError(f"{index} does not exist: give the folder of the models with --shared")
-    cases = json.loads(index.read_text())
-    if suite not in (suites := sorted({case["suite"] for case in cases})):
-        raise InputError(f"there is no suite {suite!r}, only {', '.join(suites)}")
-    chosen = [
-        case
-        for case in cases
-        if case["suite"] == suite and any(fnmatchcase(case["name"], f"*{p}*") for p in patterns)
-    ]
-    if not chosen:
-        raise InputError(f"no case of the suite {suite} matches --only {','.join(patterns)}")
-    return chosen
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ class Bench:
         record = {"case": case["name"], "eps": eps, "wall": usage.wall, "cpu": usage.cpu}
         record["peak"] = usage.peak
         if usage.status != 0:
-            return record | {"error": _failure(usage, log)}
+            return record | {"error": failure(usage, log)}
         result = json.loads((cell / "result.json").read_text())
         record |= {key: result[key] for key in ("nodes", "comparisons", "gap", "seconds")}
         if result.get("evaluations") and result["seconds"].get("search"):
@@ -72,9 +72,9 @@ class Bench:
         write_atomically(cell / "record.json", json.dumps(record))
         return record
 
-    def referee(self, case: Case, eps: str) -> str:
+    def referee(self, case: Case, eps: str, cell: Path | None = None) -> str:
         """Either "accepted" or "rejected", or why there is no verdict."""
-        cell = self.folder / case["name"] / eps
+        cell = cell or self.folder / case["name"] / eps
         tree = json.loads((cell / "tree.json").read_text())
         content = [case["name"], eps, self.tolerance, *map(tree.get, ("tree", "actions", "memory"))]
         if (kept := self.out / "verdicts" / _digest(content)).is_file():
@@ -87,7 +87,7 @@ class Bench:
             if (usage := measure(command + flags, log, self.limit)).status == 0:
                 break
         if usage.status != 0 and not (usage.status == 1 and '"ok": false' in last_line(log)):
-            return _failure(usage, log)
+            return failure(usage, log)
         write_atomically(kept, verdict := "rejected" if usage.status else "accepted")
         return verdict
 
@@ -101,14 +101,14 @@ class Bench:
         command = [sys.executable, "-m", "benchmarks.storm_alone", str(model), case["property"]]
         usage = measure([*command, constants, arithmetic], log := kept.with_suffix(".txt"), limit)
         if usage.status:
-            return {"storm_error": _failure(usage, log)}
+            return {"storm_error": failure(usage, log)}
         capped = usage.status is None
         record = {"storm": limit if capped else float(last_line(log)), "storm_capped": capped}
         write_atomically(kept, json.dumps(record))
         return record
 
 
-def _failure(usage: Usage, log: Path) -> str:
+def failure(usage: Usage, log: Path) -> str:
     return "out of time" if usage.status is None else f"status {usage.status}: {last_line(log)}"
 
 

@@ -55,7 +55,7 @@ def table(cases: Sequence[Case], records: Sequence[Record], against: str) -> str
         caption += f" Published sizes are the paper's `{PUBLISHED[against]}`."
     faults = [r for r in records if verdict(r) not in ("", "accepted")]
     notes = "\n".join(f"- {r['case']} at {r['eps']}: {verdict(r)}" for r in faults)
-    return "\n\n".join(filter(None, [caption, _markdown(rows), _markdown(totals), notes])) + "\n"
+    return "\n\n".join(filter(None, [caption, markdown(rows), markdown(totals), notes])) + "\n"
 
 
 def _published(case: Case, eps: str, against: str) -> Record:
@@ -94,6 +94,6 @@ def _show(form: str, record: Record) -> str:
         return ""
 
 
-def _markdown(rows: Sequence[Iterable[str]]) -> str:
+def markdown(rows: Sequence[Iterable[str]]) -> str:
     header, *body = (list(row) for row in rows)
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body))
