@@ -39,6 +39,8 @@ def main(argv: list[str] | None = None) -> int:
         cases = options.cases(args, args.suites, levels)
         for case in cases:
             require_supported(case)
+        if args.limit < 1:
+            raise InputError("--limit must be at least 1")
         if args.install:
             environments.install(args.home, args.install)
         for peer in args.peers:

@@ -8,7 +8,7 @@ from dteps.errors import InputError
 
 # dtControl asks pkg_resources for ruamel.yaml.clib, which later wheels spell with underscores.
 _DTCONTROL = ("scikit-learn==1.3.2", "numpy<2", "ruamel.yaml==0.17.21", "ruamel.yaml.clib==0.2.8")
-INSTALLS = {
+INSTALLS: dict[str, list[tuple[str, ...]]] = {
     "paynt": [("paynt==0.5.0",)],
     "dtcontrol": [
         ("setuptools<70", "wheel", *_DTCONTROL),
