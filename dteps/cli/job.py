@@ -21,16 +21,19 @@ def execute(
     tracker: Tracker | None,
     presses: Callable[[], int],
 ) -> Outcome:
-    """The tracker starts once the input is accepted. The caller waits for it."""
+    """The tracker starts once the model is built: until then the input may be bad.
+
+    The caller waits for it.
+    """
     listeners: list[object] = [console]
     if tracker:
-        listeners += [tracker, SimpleNamespace(accepted=tracker.start)]
+        listeners += [tracker, SimpleNamespace(stage_finished=lambda *_: tracker.start())]
     (directory / LOG).write_text("")
     began = time.monotonic()
     supervisor = Supervisor(settings, directory, listeners, presses)
     outcome = supervisor.run()
     console.clear()
-    if tracker and tracker.started:
+    if tracker and (tracker.started or outcome.status != 2):
         seconds = round(time.monotonic() - began, 2)
         usage = {"seconds": seconds, "memory_mb": round(supervisor.peak_memory / 1e6)}
         record(tracker, outcome, directory, usage)

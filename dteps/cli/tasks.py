@@ -14,6 +14,7 @@ from dteps.errors import InputError, UnsupportedError
 from dteps.export.text import rules
 from dteps.logic.task import read_task
 from dteps.observer import Observer
+from dteps.storm.fit import require_fit
 from dteps.tree.tree import Tree
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def accept(settings: Settings) -> Settings:
-    """Fill in the property, and refuse what can be refused without building or numba."""
+    """Fill in the property, and refuse what can be refused without building."""
     tree = Tree.load(settings.tree) if settings.tree else None
     checking = isinstance(_create(settings.options["task"]), Check)
     if checking and tree is None:
@@ -31,7 +32,9 @@ def accept(settings: Settings) -> Settings:
             settings = replace(settings, property=tree.about["property"])
         elif settings.model == ROBOT:
             settings = replace(settings, property=ROBOT_PROPERTY)
-    read_task(settings.model, settings.property, settings.constants, settings.properties)
+    task = read_task(settings.model, settings.property, settings.constants, settings.properties)
+    if tree:
+        require_fit(tree, task.source, Observer())
     return settings
 
 

@@ -11,6 +11,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from dteps import kernels
 from dteps.cli.settings import Outcome, Settings
 from dteps.errors import InputError, NoTreeError
 from dteps.observer import Observer
@@ -54,10 +55,7 @@ def work(settings: Settings, directory: Path, relay: Relay) -> Outcome:
     from dteps.cli import tasks
 
     try:
-        settings = tasks.accept(settings)
-        relay.send("accepted")
-        _announce_compiling(relay)
-        return tasks.perform(settings, directory, relay)
+        return tasks.perform(tasks.accept(settings), directory, relay)
     except InputError as error:
         return Outcome(2, str(error))
     except NoTreeError as error:
@@ -72,29 +70,11 @@ def work(settings: Settings, directory: Path, relay: Relay) -> Outcome:
         return Outcome(1, f"internal error ({error!r}); the traceback is in {directory / LOG}")
 
 
-def _announce_compiling(relay: Relay) -> None:
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        def on_start(self, compilation: Any) -> None:
-            if compilation.data["dispatcher"].py_func.__module__.startswith("dteps."):
-                relay.send("compiling")
-
-        def on_end(self, compilation: Any) -> None:
-            pass
-
-    if not _announcers:
-        _announcers.append(Announcer())
-        event.register("numba:compile", _announcers[0])
-
-
-_announcers: list[Any] = []
-
-
 def main(pipe: int, flag: int) -> None:
     os.set_inheritable(pipe, False)
     connection = Connection(pipe)
     relay = Relay(connection, mmap.mmap(flag, 1))
+    kernels.compiling.append(lambda: relay.send("compiling"))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     faulthandler.enable()
     logging.basicConfig(format="%(name)s: %(message)s")

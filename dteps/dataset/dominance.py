@@ -3,9 +3,9 @@
 from math import lcm
 
 import numpy as np
-from numba import njit
 
 from dteps.arrays import Bools, Ints
+from dteps.kernels import kernel
 from dteps.mdp.graph import components
 from dteps.mdp.model import Mdp, Objective
 
@@ -40,7 +40,7 @@ def _tolls(mdp: Mdp, objective: Objective) -> Ints:
     return tolls[objective.reward.codes]
 
 
-@njit(cache=True)
+@kernel()
 def _merge(
     first_choice: Ints,
     first_branch: Ints,

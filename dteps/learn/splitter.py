@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from dteps.arrays import Bools, Floats, Ints
+from dteps.kernels import kernel
 
 MAX_LABELS = 64  # rarer labels count as one, which bounds the histograms
 LIGHTEST = 1e-9  # of the heaviest sample; below it, rounding would hide a sample
@@ -31,7 +31,7 @@ def best_split(
     return None if feature < 0 else (feature, int(low[feature]) + level, equal)
 
 
-@njit(cache=True)
+@kernel()
 def _histograms(
     bins: Ints, rows: Ints, labels: Ints, weights: Floats, classes: int
 ) -> tuple[Ints, Ints, Floats]:
@@ -56,7 +56,7 @@ def _histograms(
     return low, first, counts
 
 
-@njit(cache=True)
+@kernel()
 def _scan(
     counts: Floats, first: Ints, equality: Bools, totals: Floats, tie: float
 ) -> tuple[int, int, int]:
@@ -76,7 +76,7 @@ def _scan(
     return found
 
 
-@njit(cache=True)
+@kernel()
 def _remaining(passing: Floats, totals: Floats) -> float:
     """The entropy of each side times its weight, summed."""
     score = 0.0

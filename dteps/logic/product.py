@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from numba import njit
 
 from dteps.arrays import Bools, Ints, offsets, spans
+from dteps.kernels import kernel
 from dteps.mdp.model import Mdp, Rationals
 from dteps.mdp.problem import Variable
 from dteps.storm.build import Built
@@ -15,7 +15,7 @@ from dteps.tree.memory import LARGEST, Automaton, Counter
 NEVER = 2**40  # a floor above every memory
 
 
-@njit(cache=True)
+@kernel()
 def explore(
     first: Ints, target: Ints, letter: Ints, table: Ints, floor: Ints, start: Ints
 ) -> tuple[Ints, Ints, Bools]:

@@ -1,13 +1,13 @@
 """Questions about an MDP that its graph answers. `choices` says which choices may be taken."""
 
 import numpy as np
-from numba import njit
 
 from dteps.arrays import Bools, Ints, offsets
+from dteps.kernels import kernel
 from dteps.mdp.model import Mdp
 
 
-@njit(cache=True)
+@kernel()
 def strong_components(first: Ints, target: Ints, roots: Ints) -> tuple[Ints, Ints]:
     """Tarjan's algorithm on the nodes that the roots reach.
 
@@ -59,7 +59,7 @@ def strong_components(first: Ints, target: Ints, roots: Ints) -> tuple[Ints, Int
     return order[:placed], begin[: count + 1]
 
 
-@njit(cache=True)
+@kernel()
 def _attract(
     first: Ints, predecessor: Ints, owner: Ints, choices: Bools, needed: Ints, targets: Bools
 ) -> Ints:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-from numba import njit
 
 from dteps.arrays import Floats, Ints, offsets, spans
+from dteps.kernels import kernel
 from dteps.mdp.equations import TERMINALS
 from dteps.mdp.graph import strong_components
 from dteps.mdp.linear import Matrix, solve_blocks
@@ -76,7 +76,7 @@ def _factorise_and_solve(matrix: Matrix, b: Floats) -> Floats:
         return np.full(len(b), np.nan)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _improve(
     first_choice: Ints, matrix: Matrix, reward: Floats, values: Floats, policy: Ints
 ) -> int:

@@ -1,9 +1,9 @@
 """Solving x = b + W x in doubles, one strongly connected block after the other."""
 
 import numpy as np
-from numba import njit
 
 from dteps.arrays import Floats, Ints
+from dteps.kernels import kernel
 
 DENSE = 40  # blocks up to this size are eliminated, larger ones iterated
 PLAIN_SWEEPS = 12
@@ -12,7 +12,7 @@ KRYLOV_STEPS = 600
 Matrix = tuple[Ints, Ints, Floats]  # compressed rows: where each begins, columns, weights
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def solve_blocks(matrix: Matrix, begin: Ints, b: Floats, precision: float) -> tuple[Floats, int]:
     """Returns x, and the entries of W that were read, negated if some block did not converge.
 
@@ -39,7 +39,7 @@ def solve_blocks(matrix: Matrix, begin: Ints, b: Floats, precision: float) -> tu
     return x, work if converged else -work
 
 
-@njit(cache=True)
+@kernel()
 def _inner(matrix: Matrix, low: int, high: int) -> Matrix:
     first, column, weight = matrix
     begins = np.zeros(high - low + 1, np.int64)
@@ -55,7 +55,7 @@ def _inner(matrix: Matrix, low: int, high: int) -> Matrix:
     return begins, columns, weights
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _eliminate(matrix: Matrix, x: Floats) -> None:
     """Gauss-Jordan. I - W is diagonally dominant, so it needs no pivoting."""
     first, column, weight = matrix
@@ -76,7 +76,7 @@ def _eliminate(matrix: Matrix, x: Floats) -> None:
         x[row] /= dense[row, row]
 
 
-@njit(cache=True)
+@kernel()
 def _sweep(matrix: Matrix, b: Floats, x: Floats, out: Floats) -> None:
     """One Gauss-Seidel sweep from x into out."""
     first, column, weight = matrix
@@ -89,7 +89,7 @@ def _sweep(matrix: Matrix, b: Floats, x: Floats, out: Floats) -> None:
         out[row] = total
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for at in range(len(left)):
@@ -97,7 +97,7 @@ def _dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _iterate(matrix: Matrix, x: Floats, precision: float) -> int:
     """Sweeps, which keep tiny entries accurate, and BiCGSTAB on top where they are slow.
 

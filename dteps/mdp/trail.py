@@ -7,9 +7,9 @@ cancellation, so it resolves gaps far below the rounding of the values themselve
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dteps.arrays import Bools, Floats, Ints
+from dteps.kernels import kernel
 from dteps.mdp.arena import GONE, Arena
 from dteps.mdp.graph import strong_components
 from dteps.mdp.linear import Matrix, solve_blocks
@@ -45,7 +45,7 @@ class Trail(NamedTuple):
         )
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def leaf_of(draft: Draft, node: int, bins: Ints, row: int) -> int:
     """The leaf that a row arrives at from this node."""
     while draft[node, FEATURE] != LEAF:
@@ -55,7 +55,7 @@ def leaf_of(draft: Draft, node: int, bins: Ints, row: int) -> int:
     return node
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def walk(
     arena: Arena, bins: Ints, selects: Bools, draft: Draft, trail: Trail, limit: float, bar: Floats
 ) -> tuple[int, int]:
@@ -134,7 +134,7 @@ class Chain(NamedTuple):
     winning: Bools  # per place: whether an infinite value would be attained
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def chain_of(trail: Trail, count: int) -> Chain:
     first, column, weight = trail.first, trail.column, trail.weight
     order, begin = strong_components(first[: count + 1], column, np.arange(count, dtype=np.int32))
@@ -173,7 +173,7 @@ def chain_of(trail: Trail, count: int) -> Chain:
     return Chain(order, begin, (begins, columns, weights), leave, bottom, trapped, winning)
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def expected_visits(chain: Chain, starts: int, precision: float) -> tuple[Floats, int]:
     """Per step, summed over the first `starts` steps as initial states, and the work it took.
 

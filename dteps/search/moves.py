@@ -5,9 +5,9 @@ a count of the work done.
 """
 
 import numpy as np
-from numba import njit
 
 from dteps.arrays import Floats, Ints
+from dteps.kernels import kernel
 from dteps.mdp.trail import leaf_of
 from dteps.search.sample import Sample, Tests
 from dteps.tree.draft import ACTION, ELSE, EQUAL, FEATURE, LEAF, LEVEL, THEN, Draft
@@ -20,25 +20,25 @@ PLACES = 3  # on a path, at which to try an insertion
 HAZE = 0.6  # how far a removal may be from the cheapest
 
 
-@njit(cache=True)
+@kernel()
 def roll(dice: Ints) -> float:
     """Uniform in [0, 1)."""
     dice[STATE] = dice[STATE] * 6364136223846793005 + 1442695040888963407
     return ((dice[STATE] >> 24) & (2**39 - 1)) / 2.0**39
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def cost_from(draft: Draft, node: int, sample: Sample, state: int) -> float:
     return sample.cost[state, draft[leaf_of(draft, node, sample.bins, state), ACTION]]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def passes(draft: Draft, node: int, bins: Ints, state: int) -> bool:
     level = bins[state, draft[node, FEATURE]]
     return level == draft[node, LEVEL] if draft[node, EQUAL] else level <= draft[node, LEVEL]
 
 
-@njit(cache=True)
+@kernel()
 def best_test(
     tests: Tests, bins: Ints, members: Ints, gain: Floats, dice: Ints
 ) -> tuple[float, int, int, int, bool]:
@@ -81,7 +81,7 @@ def best_test(
     return found
 
 
-@njit(cache=True)
+@kernel()
 def preference(draft: Draft, sample: Sample, node: int, members: Ints) -> Floats:
     """What each member gains by going to the node's `then` rather than to its `else`."""
     gain = np.empty(len(members))
@@ -93,7 +93,7 @@ def preference(draft: Draft, sample: Sample, node: int, members: Ints) -> Floats
     return gain
 
 
-@njit(cache=True)
+@kernel()
 def refit(draft: Draft, sample: Sample, tests: Tests, drift: float, dice: Ints) -> Floats:
     """Give each node the best test or action, with all others as they are. Returns the costs.
 
@@ -143,7 +143,7 @@ def refit(draft: Draft, sample: Sample, tests: Tests, drift: float, dice: Ints) 
     return costs
 
 
-@njit(cache=True)
+@kernel()
 def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, dice: Ints) -> Draft:
     """Add a test and a leaf somewhere on the path of a state in which the draft errs."""
     bins, weight, cost = sample.bins, sample.weight, sample.cost
@@ -207,7 +207,7 @@ def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, dice: Ints
     return _redirected(grown, place, new)
 
 
-@njit(cache=True)
+@kernel()
 def remove(draft: Draft, sample: Sample, surplus: int, dice: Ints) -> Draft:
     """Replace a node by one of its children, at the least cost per node of the surplus."""
     bins = sample.bins
@@ -232,7 +232,7 @@ def remove(draft: Draft, sample: Sample, surplus: int, dice: Ints) -> Draft:
     return _redirected(draft, place, heir)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _set(
     draft: Draft, node: int, feature: int, level: int, equal: int, then: int, otherwise: int
 ) -> None:
@@ -240,7 +240,7 @@ def _set(
     draft[node, THEN], draft[node, ELSE] = then, otherwise
 
 
-@njit(cache=True)
+@kernel()
 def _redirected(draft: Draft, old: int, new: int) -> Draft:
     """With the subtree at `new` in the place of `old`, in breadth-first order."""
     copy = np.empty((len(draft), 5), np.int32)
@@ -261,7 +261,7 @@ def _redirected(draft: Draft, old: int, new: int) -> Draft:
     return copy[:count]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def descend(
     draft: Draft, sample: Sample, tests: Tests, size: int, rate: float, dice: Ints
 ) -> Draft:

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dteps.arrays import Bools, Floats, Ints, offsets
+from dteps.kernels import kernel
 from dteps.learn.vocabulary import Vocabulary
 from dteps.mdp.arena import Arena
 
@@ -33,7 +33,7 @@ class Sample(NamedTuple):
     weight: Floats  # the mass, raised where the tree keeps erring
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def action_costs(
     arena: Arena,
     offers: Bools,

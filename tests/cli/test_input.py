@@ -1,5 +1,6 @@
 """Bad input gets one clear message and status 2."""
 
+import json
 import re
 
 import pytest
@@ -73,10 +74,21 @@ def test_an_option_of_the_user_is_not_silently_shadowed(dteps, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("argument", "status"), [("--help", 0), ("eps=-1", 2), ('property=Pmax=? [F "nowhere"]', 2)]
+    ("arguments", "status"),
+    [
+        (["--help"], 0),
+        (["eps=-1"], 2),
+        (['property=Pmax=? [F "nowhere"]'], 2),
+        (["model=overflow.prism", "constants=K=1", GOAL], 2),  # which only building shows
+        (["tree=stranger.json"], 2),
+    ],
 )
-def test_help_and_errors_load_neither_mlflow_nor_numba(spawn, tmp_path, argument, status):
-    process = spawn(argument, PYTHONPROFILEIMPORTTIME="1")
+def test_help_and_errors_load_neither_mlflow_nor_numba(spawn, tmp_path, arguments, status):
+    (tmp_path / "overflow.prism").write_text(MODEL.replace("x+1", "x+2"))
+    tree = {"actions": {"fly": {"label": "fly"}}, "tree": {"action": "fly"}}
+    stranger = json.dumps({"format": "dteps-tree", "version": 1} | tree)
+    (tmp_path / "stranger.json").write_text(stranger)
+    process = spawn(*arguments, PYTHONPROFILEIMPORTTIME="1")
     imports = process.communicate()[1]
     imports += "".join(log.read_text() for log in tmp_path.rglob("dteps.log"))  # the worker's
     assert process.returncode == status
