@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from dteps.observer import Observer
 from dteps.storm import rationals
 from dteps.storm.bits import from_bits
 from dteps.storm.chatter import STORM_ERRORS, quiet, reason
+from dteps.storm.division import may_divide_by_zero, require_finite
 from dteps.storm.faults import blamed, build_error
 from dteps.storm.policy import guess_policy
 from dteps.storm.source import Source
@@ -99,8 +101,11 @@ def _explore(source: Source, rewards: list[str], stop: str | None) -> Any:
     try:
         properties = [sp.parse_property(text, source.model).substitute(end) for text in texts]
         options = sp.BuilderOptions(properties, sp.io.SymbolicModelDescription(source.model))
-        options.set_exploration_checks()
         options.set_build_state_valuations()
+        if may_divide_by_zero(source, rewards):
+            with suppress(*STORM_ERRORS):  # the build in rationals says it better
+                require_finite(source, sp.build_model[float](source.model, options=options))
+        options.set_exploration_checks()
         options.set_build_choice_origins()
         options.set_build_choice_labels(source.is_jani)
         return sp.build_model[sp.Rational](source.model, options=options)
@@ -157,13 +162,10 @@ def _origins(
 
 
 def _mdp(model: Any, archive: Archive, coarse: Bools) -> Mdp:
-    def starts(name: str, count: int) -> Ints:
-        return archive.array(name, np.int64) if name in archive else np.arange(count + 1)
-
-    first_branch = starts("choice-to-branches.bin", model.nr_choices)
+    first_branch = archive.starts("choice-to-branches.bin", model.nr_choices)
     doubles = archive.array("branch-to-probability.bin", np.float64)
     return Mdp(
-        starts("state-to-choices.bin", model.nr_states),
+        archive.starts("state-to-choices.bin", model.nr_states),
         first_branch,
         archive.array("branch-to-target.bin", np.int64).astype(np.int32),
         rationals.probabilities(model.transition_matrix, first_branch, doubles, coarse),

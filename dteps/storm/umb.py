@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import stormpy as sp
 
-from dteps.arrays import Bools
+from dteps.arrays import Bools, Ints
 from dteps.mdp.model import Mdp, Rationals
 
 
@@ -23,8 +23,12 @@ class Archive:
             self._members = {member.name: member for member in tar}
         self.index = json.loads(self.array("index.json", np.uint8).tobytes())
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._members
+    def __iter__(self) -> Iterator[str]:
+        return (name for name, member in self._members.items() if member.isfile())
+
+    def starts(self, name: str, count: int) -> Ints:
+        """The file is left out if each of the `count` owners has exactly one member."""
+        return self.array(name, np.int64) if name in self._members else np.arange(count + 1)
 
     def array(self, name: str, dtype: Any) -> Any:
         member = self._members[name]

@@ -211,6 +211,32 @@ def test_more_bad_models(source_of, module, error, message):
         build(source_of(f"mdp const int zero = 0; module m {module} endmodule"))
 
 
+@pytest.mark.parametrize(
+    ("chance", "reward", "culprit"),
+    [
+        ("1/s", "true : 1", "probability"),
+        ("s/s", "true : 1", "probability"),
+        ("inverse", "true : 1", "probability"),
+        ("1/2", "true : 1/s", "reward"),
+        ("1/2", "[b] true : inverse", "reward"),
+        ("(s=0 ? 1 : 1/s)", "s>0 : 1/s", None),
+    ],
+)
+def test_a_division_by_zero_in_one_state(source_of, chance, reward, culprit):
+    source = source_of(
+        f"""mdp formula inverse = 1/s;
+        module m s : [0..2] init 2;
+          [a] s>0 -> 1/2 : (s'=s-1) + 1/2 : true;
+          [b] true -> {chance} : (s'=2) + (1 - {chance}) : (s'=1);
+        endmodule rewards "r" {reward}; endrewards"""
+    )
+    if culprit:
+        with pytest.raises(InputError, match=rf"a {culprit} divides by zero in the state \(s=0\)"):
+            build(source, rewards=["r"])
+    else:
+        assert build(source, rewards=["r"]).mdp.states == 3
+
+
 def test_the_first_guess_at_a_policy(cases):
     built = build(read_source(cases / "trap.prism"), ['"goal"', '"trap"'], ["cost"])
     goal, trap = built.truth.values()

@@ -151,3 +151,10 @@ def test_a_variable_that_is_never_assigned(source_of, relay):
     states = build(source_of(relay, "N=2")).mdp.states
     idle["initial-value"] = 6
     assert build(source_of(relay, "N=2")).mdp.states < states
+
+
+def test_a_probability_that_divides_by_zero_in_one_state(source_of, relay):
+    destination = relay["automata"][0]["edges"][0]["destinations"][0]
+    destination["probability"] = {"exp": op("/", 1, "sent")}
+    with pytest.raises(InputError, match=r"probability divides by zero in the state \(sent=0"):
+        build(source_of(relay, "N=2"))
