@@ -5,6 +5,7 @@ import json
 import math
 import re
 import shutil
+import signal
 import sys
 from dataclasses import dataclass
 from fractions import Fraction
@@ -109,7 +110,11 @@ class Bench:
 
 
 def failure(usage: Usage, log: Path) -> str:
-    return "out of time" if usage.status is None else f"status {usage.status}: {last_line(log)}"
+    if usage.status is None:
+        return "out of time"
+    if usage.status < 0:
+        return f"crashed: {signal.strsignal(-usage.status)}"
+    return f"status {usage.status}: {last_line(log)}"
 
 
 def _digest(content: object) -> str:

@@ -1,6 +1,7 @@
 """The process that computes. It does one job after another, and so keeps its built model."""
 
 import faulthandler
+import gc
 import logging
 import mmap
 import os
@@ -77,6 +78,7 @@ def main(pipe: int, flag: int) -> None:
     kernels.compiling.append(lambda: relay.send("compiling"))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     faulthandler.enable()
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
     logging.basicConfig(format="%(name)s: %(message)s")
     logging.getLogger("dteps").setLevel(logging.INFO)
     from dteps.cli import tasks  # noqa: F401  (now, while the supervisor is busy with Hydra)
