@@ -87,14 +87,14 @@ class Evaluator:
                 sums[:] = np.inf
         return np.maximum(sums, 0)
 
-    def gaps_of(self, count: int) -> Floats:
+    def gaps_of(self, count: int, precision: float = 1e-10) -> Floats:
         """The gap of a whole trail in each initial state that has something at stake."""
         arena, trail, chain = self.arena, self.trail, self.chain(count)
         endless = arena.endless[trail.node[:count]]
         losses = np.where(endless, 0, self.losses_of(chain))
         if np.isinf(losses).any() or (arena.forbid and trail.fallback[:count].any()):
             return np.full(len(self.allowance), np.inf)
-        gaps = self.to_go(chain, losses, 1e-10)
+        gaps = self.to_go(chain, losses, precision)
         gaps[endless] = 0
         gaps[chain.order[endless[chain.order] & ~chain.winning]] = np.inf
         return gaps[self._start_step]

@@ -22,6 +22,7 @@ from dteps.mdp.model import Kind
 from dteps.mdp.solution import solve
 from dteps.observer import Observer
 from dteps.run import Run
+from dteps.search import anneal
 from dteps.search.search import Search
 from dteps.tolerance import Tolerance
 from dteps.tree.draft import leaf
@@ -150,3 +151,19 @@ def test_where_nothing_is_at_stake_one_leaf_is_the_whole_frontier():
     assert run.execute(Observer()).minimal
     [result] = run.frontier(Observer())
     assert (result.tree.nodes, result.certificate.gap) == (1, 0)
+
+
+def test_annealing_takes_part_in_a_run_and_in_a_frontier(monkeypatch):
+    sizes, begin = [], anneal.Annealer.__init__
+    monkeypatch.setattr(anneal, "SMALL", 3)
+    monkeypatch.setattr(anneal, "REACH", 1e6)
+    monkeypatch.setattr(
+        anneal.Annealer, "__init__", lambda *given: sizes.append(given[-1]) or begin(*given)
+    )
+    run = replace(ROBOT, tolerance=Tolerance.of("1e-5"), search=Search(0.1), workers=2)
+    result = run.execute(Observer())
+    assert result.certificate.ok and sizes[:2] == [result.tree.nodes - 2] * 2
+
+    sizes.clear()
+    gaps = [result.certificate.gap for result in run.frontier(Observer())]
+    assert sizes and gaps == sorted(set(gaps), reverse=True) and gaps[-1] == 0
