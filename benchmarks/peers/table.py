@@ -34,9 +34,11 @@ def within(record: Record) -> bool:
 
 def table(rows: Sequence[Row]) -> str:
     parts = []
-    for eps in dict.fromkeys(row.eps for row in rows):
+    for eps in (levels := dict.fromkeys(row.eps for row in rows)):
         level = [row for row in rows if row.eps == eps]
         parts += [f"At ε = {eps}, as nodes (seconds):", _cases(level), _summary(level)]
+    if len(levels) > 1:
+        parts += ["Over all ε:", _summary(rows)]
     faults = [
         f"- {name} on {row.case} at {row.eps}: {record.get('error') or record['referee']}"
         for row in rows
