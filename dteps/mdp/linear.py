@@ -12,7 +12,7 @@ KRYLOV_STEPS = 600
 Matrix = tuple[Ints, Ints, Floats]  # compressed rows: where each begins, columns, weights
 
 
-@kernel(error_model="numpy")
+@kernel(error_model="numpy", nogil=True)
 def solve_blocks(matrix: Matrix, begin: Ints, b: Floats, precision: float) -> tuple[Floats, int]:
     """Returns x, and the entries of W that were read, negated if some block did not converge.
 
