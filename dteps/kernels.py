@@ -1,4 +1,4 @@
-"""Functions that numba compiles. It is imported on the first call, which bad input never makes.
+"""Functions that numba compiles. It is imported on the first call, after the input is checked.
 
 numba notices a change only in a kernel's own file. After editing a kernel that another file's
 kernels call, delete their __pycache__.
