@@ -12,9 +12,9 @@ from hydra.utils import instantiate
 from dteps.cli.settings import ROBOT, ROBOT_PROPERTY, Option, Outcome, Settings
 from dteps.errors import InputError, UnsupportedError
 from dteps.export.text import rules
-from dteps.logic.task import read_task
 from dteps.observer import Observer
 from dteps.storm.fit import require_fit
+from dteps.storm.source import read_source
 from dteps.tree.tree import Tree
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def accept(settings: Settings) -> Settings:
-    """Fill in the property, and refuse what can be refused without building."""
+    """Fill in the property, and refuse a tree that does not fit before anything is solved."""
     tree = Tree.load(settings.tree) if settings.tree else None
     checking = isinstance(_create(settings.options["task"]), Check)
     if checking and tree is None:
@@ -32,9 +32,8 @@ def accept(settings: Settings) -> Settings:
             settings = replace(settings, property=tree.about["property"])
         elif settings.model == ROBOT:
             settings = replace(settings, property=ROBOT_PROPERTY)
-    task = read_task(settings.model, settings.property, settings.constants, settings.properties)
     if tree:
-        require_fit(tree, task.source, Observer())
+        require_fit(tree, read_source(settings.model, settings.constants), Observer())
     return settings
 
 
