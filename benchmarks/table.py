@@ -1,6 +1,6 @@
 """The records of a suite as Markdown: a row per case, then totals and medians per ε."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from statistics import median
 
@@ -45,17 +45,13 @@ def table(cases: Sequence[Case], records: Sequence[Record], against: str) -> str
         storm = ">" * own[0].get("storm_capped", False) + (_show("{storm:.1f}", own[0]) or NONE)
         rows.append([name, *row, *[storm] * timed])
 
-    summaries = [_summary([record for record in records if record["eps"] == eps]) for eps in levels]
-    totals = [["ε", *levels]] + [
-        [title, *(summary.get(title, NONE) for summary in summaries)]
-        for title in dict.fromkeys(title for summary in summaries for title in summary)
-    ]
+    totals = side_by_side("ε", {e: _summary([r for r in records if r["eps"] == e]) for e in levels})
     caption = f"Cells are at ε = {' / '.join(levels)}."
     if "published" in cells:
         caption += f" Published sizes are the paper's `{PUBLISHED[against]}`."
     faults = [r for r in records if verdict(r) not in ("", "accepted")]
     notes = "\n".join(f"- {r['case']} at {r['eps']}: {verdict(r)}" for r in faults)
-    return "\n\n".join(filter(None, [caption, markdown(rows), markdown(totals), notes])) + "\n"
+    return "\n\n".join(filter(None, [caption, markdown(rows), totals, notes])) + "\n"
 
 
 def _published(case: Case, eps: str, against: str) -> Record:
@@ -92,6 +88,12 @@ def _show(form: str, record: Record) -> str:
         return form.format_map(record)
     except KeyError:
         return ""
+
+
+def side_by_side(corner: str, columns: Mapping[str, Mapping[str, str]]) -> str:
+    titles = dict.fromkeys(title for column in columns.values() for title in column)
+    rows = [[title, *(column.get(title, NONE) for column in columns.values())] for title in titles]
+    return markdown([[corner, *columns], *rows])
 
 
 def markdown(rows: Sequence[Iterable[str]]) -> str:

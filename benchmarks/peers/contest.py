@@ -11,11 +11,12 @@ from pathlib import Path
 from gmpy2 import mpq
 
 from benchmarks.peers import environments
-from benchmarks.peers.prism import Node
 from benchmarks.process import measure
 from benchmarks.suite import Bench, Case, Record, failure
 from dteps.errors import InputError
 from dteps.files import write_atomically
+from dteps.tolerance import Tolerance
+from dteps.tree.tree import Tree
 
 PEERS = {"dtnest": "paynt", "dtpaynt": "paynt", "dtcontrol": "dtcontrol"}  # and their environments
 EFFORTS = ("none", "quick", "default")
@@ -70,8 +71,8 @@ class Contest:
         record = {"wall": usage.wall, "peak": usage.peak}
         if usage.status != 0:
             return record | {"error": failure(usage, log)}
-        tree = json.loads((cell / "tree.json").read_text())
-        return record | {"nodes": size(tree["tree"]), "settled": usage.wall - tree.get("idle", 0)}
+        tree = Tree.load(cell / "tree.json")
+        return record | {"nodes": tree.nodes, "settled": usage.wall - tree.about.get("idle", 0)}
 
     def _bench(self, *overrides: str) -> Bench:
         return Bench(self.shared, self.out, overrides, GRACE * self.limit)
@@ -97,14 +98,9 @@ def bounded(case: Case, eps: str) -> str:
     match = _QUERY.fullmatch(case["property"])
     assert match
     operator, direction, path = match.groups()
-    optimum = mpq(case["optimum"])
-    gap = mpq(Fraction(eps)) * max(1, optimum)
+    optimum = Fraction(mpq(case["optimum"]))  # Python caps the digits of an int that it reads
+    gap = Tolerance.of(eps, "scaled").allowance(optimum)
     if direction == "max":
-        return f"{operator}>={float(max(optimum - gap, 0))!r}{path}"
-    bound = min(optimum + gap, 1) if operator == "P" else optimum + gap
-    return f"{operator}<={float(bound)!r}{path}"
-
-
-def size(node: Node) -> int:
-    """Leaves count too."""
-    return 1 + size(node["then"]) + size(node["else"]) if "if" in node else 1
+        return f"{operator}>={max(float(optimum - gap), 0.0)!r}{path}"
+    bound = float(optimum + gap)
+    return f"{operator}<={min(bound, 1.0) if operator == 'P' else bound!r}{path}"

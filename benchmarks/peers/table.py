@@ -6,7 +6,7 @@ from math import inf
 from statistics import median
 
 from benchmarks.suite import Record
-from benchmarks.table import NONE, markdown
+from benchmarks.table import NONE, markdown, side_by_side
 
 NAMES = {"dtnest": "dtNESt", "dtpaynt": "dtPAYNT", "dtcontrol": "dtControl"}
 
@@ -72,10 +72,7 @@ def _cell(record: Record) -> str:
 
 
 def _summary(rows: Sequence[Row]) -> str:
-    columns = {NAMES[peer]: _against(peer, rows) for peer in rows[0].peers}
-    titles = dict.fromkeys(title for column in columns.values() for title in column)
-    lines = [[title, *(column.get(title, NONE) for column in columns.values())] for title in titles]
-    return markdown([["", *columns], *lines])
+    return side_by_side("", {NAMES[peer]: _against(peer, rows) for peer in rows[0].peers})
 
 
 def _against(peer: str, rows: Sequence[Row]) -> dict[str, str]:

@@ -5,7 +5,7 @@ import pytest
 import dteps
 from benchmarks.peers import dtcontrol_driver, environments
 from benchmarks.peers.__main__ import main
-from benchmarks.peers.contest import bounded, size, with_constants
+from benchmarks.peers.contest import bounded, with_constants
 from benchmarks.peers.prism import Program, write_tree
 from benchmarks.peers.table import Row, table
 from benchmarks.process import ROOT
@@ -55,7 +55,7 @@ def test_the_table_for_dtcontrol_is_an_optimal_controller_in_the_models_words(tm
     root = {"if": program.at_most("x", 0.5), "then": first, "else": later}
     write_tree(tmp_path / "tree.json", root, dict(zip("012", selectors, strict=True)))
     verdict = dteps.check(tmp_path / "tree.json", model, query, 0)
-    assert (verdict.ok, verdict.certificate.value, verdict.tree.nodes) == (True, 0.25, size(root))
+    assert (verdict.ok, verdict.certificate.value, verdict.tree.nodes) == (True, 0.25, 5)
 
 
 def test_only_trees_within_eps_are_compared():

@@ -5,14 +5,12 @@ import numpy as np
 import pytest
 
 from dteps.mdp.model import Kind
-from dteps.mdp.solution import solve
 from dteps.search import anneal, survey
 from dteps.search.climber import Climber
 from dteps.tolerance import Tolerance
 from dteps.tree.draft import leaf
-from tests.dataset.oracle import Oracle
 from tests.dataset.random_mdp import random_problem
-from tests.search.test_search import acceptable, unreduced
+from tests.search.test_search import acceptable, terms_of, unreduced
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -31,14 +29,11 @@ def test_annealing_finds_ever_smaller_trees_within_eps(kind, maximize):
         start = unreduced(problem, tolerance, forbid)
         if len(start) == 1 or not len(start.evaluator.allowance):
             continue
-        oracle = Oracle(problem.mdp, problem.objective)
-        controller = solve(problem.mdp, problem.objective, exact=True).controller
-        optimum = oracle.values(tuple((c,) for c in controller))
-        size = len(start)
+        terms, size = terms_of(problem, tolerance, forbid), len(start)
         for draft in islice(anneal.shrink(climber_of(start, seed), start.draft, None), 20):
             if draft is not None and size > 1:
                 assert len(draft) < size
-                assert acceptable(start, draft, oracle, optimum, tolerance, forbid)
+                assert acceptable(start, draft, *terms)
                 size = len(draft)
         shrunk += size < len(start)
     assert shrunk

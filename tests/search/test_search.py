@@ -44,6 +44,12 @@ def unreduced(problem, tolerance, forbid):
     return Candidate(draft, vocabulary, evaluator, dataset)
 
 
+def terms_of(problem, tolerance, forbid):
+    oracle = Oracle(problem.mdp, problem.objective)
+    controller = solve(problem.mdp, problem.objective, exact=True).controller
+    return oracle, oracle.values(tuple((c,) for c in controller)), tolerance, forbid
+
+
 def acceptable(candidate, draft, oracle, optimum, tolerance, forbid):
     problem, tree = candidate.vocabulary.problem, candidate.vocabulary.tree(draft)
     named = [
@@ -74,10 +80,7 @@ def test_trees_are_within_eps_no_larger_and_minimal_where_claimed(kind, maximize
     for seed in range(16):
         problem = random_problem(seed, kind, maximize, size=8)
         tolerance, forbid = Tolerance(Fraction(seed % 2, 20)), seed % 4 > 1
-        oracle = Oracle(problem.mdp, problem.objective)
-        solution = solve(problem.mdp, problem.objective, exact=True)
-        optimum = oracle.values(tuple((c,) for c in solution.controller))
-        terms = oracle, optimum, tolerance, forbid
+        terms = terms_of(problem, tolerance, forbid)
         start = unreduced(problem, tolerance, forbid)
         found, _ = Search(0.2).shrink(start, seed, 1, Observer())
         assert len(found.draft) <= len(start.draft)
