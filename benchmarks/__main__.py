@@ -15,7 +15,7 @@ from benchmarks import options
 from benchmarks.suite import Bench, Case
 from benchmarks.table import PUBLISHED, table, verdict
 from dteps.errors import InputError
-from dteps.files import write_atomically
+from dteps.support.files import write_atomically
 
 EPS = {"jani": "0", "bounded": "1e-2", "scale": "1e-2"}
 

@@ -12,7 +12,7 @@ from typing import TypeVar
 from benchmarks.process import ROOT, stop_all
 from benchmarks.suite import Case
 from dteps.errors import InputError
-from dteps.tolerance import Tolerance
+from dteps.support.tolerance import Tolerance
 
 Item = TypeVar("Item")
 

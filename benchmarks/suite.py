@@ -15,7 +15,7 @@ from typing import Any
 from gmpy2 import mpq
 
 from benchmarks.process import Usage, last_line, measure
-from dteps.files import write_atomically
+from dteps.support.files import write_atomically
 
 Case = dict[str, Any]  # an entry of index.json
 Record = dict[str, Any]

@@ -7,9 +7,9 @@ from dteps.errors import InputError, NoTreeError, UnsupportedError
 
 if TYPE_CHECKING:
     from dteps.api import check, synthesize
+    from dteps.certify.result import Result
     from dteps.learn.estimator import TreeClassifier
-    from dteps.result import Result
-    from dteps.tasks.check import Check
+    from dteps.pipeline.check import Check
     from dteps.tree.tree import Tree
 
 __version__ = "0.1.0"
@@ -27,8 +27,8 @@ __all__ = [
 
 # Imported on first use: Storm, numba and scikit-learn take seconds to load.
 _HOMES = {
-    "Check": "dteps.tasks.check",
-    "Result": "dteps.result",
+    "Check": "dteps.pipeline.check",
+    "Result": "dteps.certify.result",
     "Tree": "dteps.tree.tree",
     "TreeClassifier": "dteps.learn.estimator",
     "check": "dteps.api",

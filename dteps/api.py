@@ -8,13 +8,13 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
+from dteps.certify.result import Result
 from dteps.errors import InputError
-from dteps.observer import Observer
-from dteps.result import Result
-from dteps.run import Run
+from dteps.pipeline import check as checking
+from dteps.pipeline.run import Run
 from dteps.search.search import Search
-from dteps.tasks import check as checking
-from dteps.tolerance import Tolerance
+from dteps.support.observer import Observer
+from dteps.support.tolerance import Tolerance
 from dteps.tree.tree import Tree
 
 File = str | os.PathLike[str]

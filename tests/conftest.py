@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from dteps.observer import Observer
+from dteps.support.observer import Observer
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -16,7 +16,7 @@ from benchmarks.peers.table import Row, table, within
 from benchmarks.process import ROOT
 from benchmarks.suite import Case
 from dteps.errors import InputError
-from dteps.files import write_atomically
+from dteps.support.files import write_atomically
 
 
 def arguments() -> argparse.ArgumentParser:

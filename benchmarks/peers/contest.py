@@ -14,8 +14,8 @@ from benchmarks.peers import environments
 from benchmarks.process import measure
 from benchmarks.suite import Bench, Case, Record, failure
 from dteps.errors import InputError
-from dteps.files import write_atomically
-from dteps.tolerance import Tolerance
+from dteps.support.files import write_atomically
+from dteps.support.tolerance import Tolerance
 from dteps.tree.tree import Tree
 
 PEERS = {"dtnest": "paynt", "dtpaynt": "paynt", "dtcontrol": "dtcontrol"}  # and their environments

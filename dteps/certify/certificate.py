@@ -13,10 +13,10 @@ from dteps.certify import confirm
 from dteps.certify.chain import Chain, induce
 from dteps.certify.confirm import Interval
 from dteps.errors import NoTreeError
-from dteps.logic.instance import Instance
 from dteps.mdp.equations import TERMINALS, equations
 from dteps.mdp.solution import Solution, solve
-from dteps.tolerance import Tolerance, Value
+from dteps.problem.instance import Instance
+from dteps.support.tolerance import Tolerance, Value
 from dteps.tree.tree import Tree
 
 _optima: WeakKeyDictionary[Solution, dict[bool, list[Interval] | None]] = WeakKeyDictionary()

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dteps.arrays import Bools, Ints, offsets, spans
 from dteps.errors import InputError
-from dteps.logic.instance import Instance
 from dteps.mdp.graph import reachable
 from dteps.mdp.model import Mdp, Objective, Rationals
 from dteps.mdp.problem import Problem
+from dteps.problem.instance import Instance
+from dteps.support.arrays import Bools, Ints, offsets, spans
 from dteps.tree.tree import Tree
 
 

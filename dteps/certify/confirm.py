@@ -10,11 +10,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from dteps.arrays import Floats, Ints, Objects
 from dteps.mdp import exact, iteration
 from dteps.mdp.equations import INFINITE, TERMINALS, Equations
 from dteps.mdp.model import Mdp
-from dteps.tolerance import Value
+from dteps.support.arrays import Floats, Ints, Objects
+from dteps.support.tolerance import Value
 
 Interval = tuple[Value, Value]
 ULP = 2.0**-52

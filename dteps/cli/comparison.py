@@ -10,7 +10,7 @@ from dteps.cli.console import number, shown
 from dteps.cli.job import label
 from dteps.cli.plan import PROBLEM_KEYS, Job, Record, describe
 from dteps.cli.plots import Point, plot
-from dteps.files import write_atomically
+from dteps.support.files import write_atomically
 
 Row = tuple[Job, Record | None]
 _SHOWN = ("nodes", "depth", "comparisons", "value", "gap", "certificate")

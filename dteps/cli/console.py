@@ -5,7 +5,7 @@ import sys
 import time
 from pathlib import Path
 
-from dteps.observer import Observer
+from dteps.support.observer import Observer
 
 HEARTBEAT = 10  # seconds between progress lines where they cannot be redrawn
 

@@ -19,7 +19,7 @@ from dteps.cli.job import label
 from dteps.cli.overrides import quote
 from dteps.cli.settings import Outcome
 from dteps.errors import InputError
-from dteps.files import write_atomically
+from dteps.support.files import write_atomically
 
 PROBLEM_KEYS = ("case", "model", "constants", "property", "properties")
 _LIMITS = ("max_memory", "cache", "outputs", "tracking")  # which cannot change a finished tree

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import TYPE_CHECKING, NamedTuple
 
-from dteps.files import write_atomically
+from dteps.support.files import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

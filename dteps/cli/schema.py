@@ -14,7 +14,7 @@ from dteps.cli.composer import CONF, folders, suggestion, unknown
 from dteps.cli.overrides import assignments
 from dteps.cli.settings import ROBOT, Option, Settings
 from dteps.errors import InputError
-from dteps.tolerance import MODES, Tolerance
+from dteps.support.tolerance import MODES, Tolerance
 from dteps.tracking.store import Store
 
 ONE_CLASS = ("task", "dataset", "impurity", "actions", "learner")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dteps.tolerance import Tolerance
+from dteps.support.tolerance import Tolerance
 from dteps.tracking.store import Store
 
 ROBOT = Path(__file__).resolve().parents[1] / "models" / "robot.prism"

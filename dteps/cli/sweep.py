@@ -24,7 +24,7 @@ from dteps.cli.plan import Job, Record
 from dteps.cli.settings import Outcome
 from dteps.cli.ui import where_to_look
 from dteps.errors import InputError
-from dteps.files import write_atomically
+from dteps.support.files import write_atomically
 from dteps.tracking.store import Store
 from dteps.tracking.tracker import Tracker
 

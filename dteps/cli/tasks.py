@@ -11,14 +11,14 @@ from hydra.utils import instantiate
 
 from dteps.cli.settings import ROBOT, ROBOT_PROPERTY, Option, Outcome, Settings
 from dteps.errors import InputError, UnsupportedError
-from dteps.export.text import rules
-from dteps.observer import Observer
 from dteps.storm.fit import require_fit
 from dteps.storm.source import read_source
+from dteps.support.observer import Observer
+from dteps.tree.text import rules
 from dteps.tree.tree import Tree
 
 if TYPE_CHECKING:
-    from dteps.run import Run
+    from dteps.pipeline.run import Run
 
 
 def accept(settings: Settings) -> Settings:
@@ -38,8 +38,8 @@ def accept(settings: Settings) -> Settings:
 
 
 def perform(settings: Settings, directory: Path, observer: Observer) -> Outcome:
-    from dteps.cache import SolveCache
-    from dteps.run import Run
+    from dteps.pipeline.cache import SolveCache
+    from dteps.pipeline.run import Run
 
     options = {group: _create(option) for group, option in settings.options.items()}
     lists = {group: tuple(map(_create, parts)) for group, parts in settings.lists.items()}
@@ -87,7 +87,7 @@ class Check:
     def perform(
         self, run: "Run", exporters: Sequence[Any], directory: Path, observer: Observer
     ) -> Outcome:
-        from dteps.tasks.check import check
+        from dteps.pipeline.check import check
 
         return _outcome(check(run, observer), directory, "the tree fails the check")
 
@@ -96,7 +96,7 @@ class Frontier:
     def perform(
         self, run: "Run", exporters: Sequence[Any], directory: Path, observer: Observer
     ) -> Outcome:
-        from dteps.tasks.frontier import frontier
+        from dteps.pipeline.frontier import frontier
 
         return _outcome(frontier(run, observer), directory, "the frontier is incomplete")
 

@@ -12,10 +12,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from dteps import kernels
 from dteps.cli.settings import Outcome, Settings
 from dteps.errors import InputError, NoTreeError
-from dteps.observer import Observer
+from dteps.support import kernels
+from dteps.support.observer import Observer
 
 LOG = "dteps.log"
 OUT_OF_MEMORY = "out of memory: the model is too large for this machine"

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dteps.arrays import Bools, Ints
 from dteps.mdp.model import Mdp
+from dteps.support.arrays import Bools, Ints
 
 
 @dataclass(frozen=True, eq=False)

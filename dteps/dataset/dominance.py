@@ -4,10 +4,10 @@ from math import lcm
 
 import numpy as np
 
-from dteps.arrays import Bools, Ints
-from dteps.kernels import kernel
 from dteps.mdp.graph import components
 from dteps.mdp.model import Mdp, Objective
+from dteps.support.arrays import Bools, Ints
+from dteps.support.kernels import kernel
 
 MATTERS = -1  # the toll of a choice that no dominated state may have
 SWEEPS = 8

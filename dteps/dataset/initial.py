@@ -5,11 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
-from dteps.arrays import Bools
 from dteps.dataset.dataset import Dataset
 from dteps.mdp.graph import reachable
 from dteps.mdp.progress import progress
 from dteps.mdp.solution import Solution
+from dteps.support.arrays import Bools
 
 
 class InitialDataset(Protocol):

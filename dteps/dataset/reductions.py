@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
-from dteps.arrays import Bools
 from dteps.dataset.dataset import Dataset
 from dteps.dataset.dominance import dominated
 from dteps.mdp.graph import reachable
 from dteps.mdp.solution import Solution
-from dteps.tolerance import Tolerance
+from dteps.support.arrays import Bools
+from dteps.support.tolerance import Tolerance
 
 ROUNDING = 1e-12  # of a value in doubles, relative; counted against ε, never in its favour
 

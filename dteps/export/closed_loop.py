@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dteps.files import write_atomically
+from dteps.support.files import write_atomically
 
 if TYPE_CHECKING:
-    from dteps.logic.instance import Instance
-    from dteps.result import Result
+    from dteps.certify.result import Result
+    from dteps.problem.instance import Instance
     from dteps.tree.tree import Tree
 
 

@@ -8,12 +8,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from dteps.logic.bounds import counter_for
-from dteps.logic.formula import TRUE, Formula
-from dteps.logic.instance import Instance
-from dteps.logic.recheck import for_storm
-from dteps.logic.task import Until
 from dteps.mdp.problem import Command
+from dteps.problem.bounds import counter_for
+from dteps.problem.formula import TRUE, Formula
+from dteps.problem.instance import Instance
+from dteps.problem.recheck import for_storm
+from dteps.problem.task import Until
 from dteps.storm.description import Synchronisation
 from dteps.storm.jani_document import identifier
 from dteps.tree.expression import parse

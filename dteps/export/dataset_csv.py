@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from dteps.dataset.dataset import Dataset
-from dteps.export.text import UNIFORM
 from dteps.mdp.problem import Problem
+from dteps.tree.text import UNIFORM
 
 
 def dataset_csv(problem: Problem, dataset: Dataset) -> tuple[bytes, dict[str, Any]]:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-from dteps.files import write_atomically
+from dteps.support.files import write_atomically
 
 if TYPE_CHECKING:
-    from dteps.result import Result
+    from dteps.certify.result import Result
 
 
 class Exporter(Protocol):
@@ -26,7 +26,7 @@ class Dot:
     """tree.dot"""
 
     def write(self, result: "Result", directory: Path) -> list[Path]:
-        from dteps.export.picture import tree_dot
+        from dteps.tree.picture import tree_dot
 
         return write_files(directory, {"tree.dot": tree_dot(result.tree)})
 
@@ -35,7 +35,7 @@ class Svg:
     """tree.svg, and memory.svg for a tree with an automaton"""
 
     def write(self, result: "Result", directory: Path) -> list[Path]:
-        from dteps.export.picture import automaton_svg, tree_svg
+        from dteps.tree.picture import automaton_svg, tree_svg
 
         pictures, memory = {"tree.svg": tree_svg(result.tree)}, result.tree.memory
         if memory and memory.automaton and (picture := automaton_svg(memory.automaton)):

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dteps.export.picture import automaton_svg, tree_svg
 from dteps.export.templates import template
-from dteps.export.text import caption, count, printable, rule_lines, selector, valuation
 from dteps.export.usage import Usage, percent
 from dteps.mdp.problem import Variable
 from dteps.tree.expression import Expression, parse
 from dteps.tree.memory import Memory
+from dteps.tree.picture import automaton_svg, tree_svg
+from dteps.tree.text import caption, count, printable, rule_lines, selector, valuation
 from dteps.tree.tree import Action, Leaf, Split, Tree
 
 if TYPE_CHECKING:
-    from dteps.result import Result
-    from dteps.stages import Stage
+    from dteps.certify.result import Result
+    from dteps.support.stages import Stage
 
 
 class Html(str):

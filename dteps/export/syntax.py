@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
-from dteps.export.text import printable
 from dteps.tree.expression import Expression, parse
+from dteps.tree.text import printable
 from dteps.tree.tree import Leaf, Split, Tree
 
 DEEPEST = 12  # blocks, before the smaller subtree goes first: compilers limit nesting

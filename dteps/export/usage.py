@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dteps.arrays import Floats, Ints
-from dteps.export.text import UNIFORM
-from dteps.mdp.blame import Blame, blame
+from dteps.evaluate.blame import Blame, blame
 from dteps.mdp.problem import Origin, Problem
 from dteps.mdp.solution import Solution
+from dteps.support.arrays import Floats, Ints
+from dteps.tree.text import UNIFORM
 from dteps.tree.tree import Leaf, Tree
 
 

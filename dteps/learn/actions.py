@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from dteps.arrays import Bools
 from dteps.mdp.problem import Command, Origin, Problem
+from dteps.support.arrays import Bools
 from dteps.tree.tree import Action
 
 LONGEST_NAME = 32

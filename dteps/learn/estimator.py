@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from dteps.arrays import Floats
 from dteps.errors import InputError
 from dteps.learn.features import Table, Term
 from dteps.learn.growth import Growth
 from dteps.learn.samples import Samples
+from dteps.support.arrays import Floats
 from dteps.tree.draft import ACTION, ELSE, FEATURE, LEAF, THEN, Draft
 from dteps.tree.tree import Action, Leaf, Node, Split, Tree
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dteps.arrays import Bools, Ints
+from dteps.support.arrays import Bools, Ints
 from dteps.tree.expression import Expression
 
 MAX_LEVELS = 65535

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dteps.arrays import Ints
 from dteps.learn.samples import Samples
 from dteps.learn.splitter import best_split, entropy
+from dteps.support.arrays import Ints
 from dteps.tree.draft import ELSE, FEATURE, LEAF, THEN, Draft, compact
 
 

@@ -10,7 +10,7 @@ from dteps.learn.growth import Growth
 from dteps.learn.samples import Samples
 from dteps.learn.splitter import LIGHTEST
 from dteps.learn.stopping import EarlyStopping
-from dteps.observer import Observer
+from dteps.support.observer import Observer
 from dteps.tree.draft import ELSE, FEATURE, LEAF, LEVEL, THEN, Draft
 
 Judge = Callable[[Draft], float]  # the gap in units of ε: a draft is good enough up to 1

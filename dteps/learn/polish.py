@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dteps.arrays import Bools, Ints, spans
 from dteps.errors import InputError
 from dteps.mdp.problem import Problem
+from dteps.support.arrays import Bools, Ints, spans
 from dteps.tree.expression import Expression, apply, parse
 from dteps.tree.tree import Action, Leaf, Node, Split, Tree
 

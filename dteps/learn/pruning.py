@@ -7,7 +7,7 @@ import numpy as np
 
 from dteps.learn.learners import Judge
 from dteps.learn.samples import Samples
-from dteps.observer import Observer
+from dteps.support.observer import Observer
 from dteps.tree.draft import ACTION, ELSE, FEATURE, LEAF, THEN, Draft, compact, leaf
 
 

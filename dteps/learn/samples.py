@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dteps.arrays import Bools, Floats, Ints, offsets, spans
 from dteps.errors import InputError
+from dteps.support.arrays import Bools, Floats, Ints, offsets, spans
 from dteps.tree.draft import UNIFORM
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dteps.arrays import Bools, Floats, Ints
-from dteps.kernels import kernel
+from dteps.support.arrays import Bools, Floats, Ints
+from dteps.support.kernels import kernel
 
 MAX_LABELS = 64  # rarer labels count as one, which bounds the histograms
 LIGHTEST = 1e-9  # of the heaviest sample; below it, rounding would hide a sample

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from dteps.arrays import Floats
 from dteps.dataset.dataset import Dataset
 from dteps.mdp.solution import Solution
+from dteps.support.arrays import Floats
 
 SMALL = 1e-6
 

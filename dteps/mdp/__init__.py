@@ -1,1 +1,1 @@
-"""A model and its objective as arrays: graphs, optimal values, regrets, fast evaluation."""
+"""An MDP as arrays: graphs, equations, optimal values and regrets."""

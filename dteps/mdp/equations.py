@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from dteps.arrays import Bools, Floats, Ints, offsets, spans
 from dteps.mdp import graph
 from dteps.mdp.model import Kind, Mdp, Objective, Rationals
+from dteps.support.arrays import Bools, Floats, Ints, offsets, spans
 
 ZERO, ONE = 0, 1  # the terminal nodes, each worth its own number
 TERMINALS = 2

@@ -6,10 +6,10 @@ from itertools import count
 import numpy as np
 from gmpy2 import mpq
 
-from dteps.arrays import Floats, Ints, Objects, offsets, spans
 from dteps.mdp import iteration
 from dteps.mdp.equations import TERMINALS, Equations, first_of
 from dteps.mdp.graph import strong_components
+from dteps.support.arrays import Floats, Ints, Objects, offsets, spans
 
 Row = dict[int, mpq]
 CONSTANT = -1  # the key of a row's constant term

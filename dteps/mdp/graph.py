@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dteps.arrays import Bools, Ints, offsets
-from dteps.kernels import kernel
 from dteps.mdp.model import Mdp
+from dteps.support.arrays import Bools, Ints, offsets
+from dteps.support.kernels import kernel
 
 
 @kernel()

@@ -6,12 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from dteps.arrays import Floats, Ints, offsets, spans
-from dteps.kernels import kernel
 from dteps.mdp.equations import TERMINALS
 from dteps.mdp.graph import strong_components
 from dteps.mdp.linear import Matrix, solve_blocks
 from dteps.mdp.model import Mdp
+from dteps.support.arrays import Floats, Ints, offsets, spans
+from dteps.support.kernels import kernel
 
 NOISE = 1e-14  # relative gains below this are taken for rounding
 ROUNDS = 300

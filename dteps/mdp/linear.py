@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dteps.arrays import Floats, Ints
-from dteps.kernels import kernel
+from dteps.support.arrays import Floats, Ints
+from dteps.support.kernels import kernel
 
 DENSE = 40  # blocks up to this size are eliminated, larger ones iterated
 PLAIN_SWEEPS = 12

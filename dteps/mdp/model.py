@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from gmpy2 import mpq
 
-from dteps.arrays import Bools, Floats, Ints, Objects, offsets, spans
+from dteps.support.arrays import Bools, Floats, Ints, Objects, offsets, spans
 
 
 @dataclass(frozen=True, eq=False)

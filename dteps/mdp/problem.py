@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dteps.arrays import Bools, Ints
 from dteps.mdp.model import Mdp, Objective
+from dteps.support.arrays import Bools, Ints
 
 if TYPE_CHECKING:
     from dteps.tree.memory import Memory

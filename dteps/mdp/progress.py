@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from dteps.arrays import Bools
 from dteps.mdp import graph
+from dteps.support.arrays import Bools
 
 if TYPE_CHECKING:
     from dteps.mdp.solution import Solution

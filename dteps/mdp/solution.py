@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from gmpy2 import mpq
 
-from dteps.arrays import Bools, Floats, Ints, Objects
-from dteps.files import write_atomically
 from dteps.mdp import exact as rational
 from dteps.mdp import graph, iteration
 from dteps.mdp.equations import Equations, decided, equations, first_of, mask_of, priorities
 from dteps.mdp.model import Kind, Mdp, Objective
-from dteps.tolerance import Tolerance
+from dteps.support.arrays import Bools, Floats, Ints, Objects
+from dteps.support.files import write_atomically
+from dteps.support.tolerance import Tolerance
 
 TIE = 4 * iteration.NOISE
 

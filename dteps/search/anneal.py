@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dteps.mdp.evaluator import Evaluator
+from dteps.evaluate.evaluator import Evaluator
 from dteps.search import moves
 from dteps.search.climber import Climber
 from dteps.search.sample import Sample, action_costs

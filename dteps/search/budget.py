@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dteps.observer import Observer
 from dteps.search.climber import Climber
+from dteps.support.observer import Observer
 
 WORK = 24e9
 PATIENCE_WORK = 0.25e9  # without a smaller tree, per node of the best

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dteps.arrays import Floats, Ints, spans
+from dteps.evaluate.evaluator import Evaluator
+from dteps.evaluate.trail import Chain
 from dteps.learn.vocabulary import Vocabulary
-from dteps.mdp.evaluator import Evaluator
 from dteps.mdp.progress import progress
-from dteps.mdp.trail import Chain
 from dteps.search import moves
 from dteps.search.sample import CEILING, Sample, Tests, action_costs
+from dteps.support.arrays import Floats, Ints, spans
 from dteps.tree.draft import Draft
 
 FRESH = 40  # counterexamples noted in a round

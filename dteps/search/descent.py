@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dteps.candidate import Candidate
 from dteps.search import anneal
 from dteps.search.approach import approach, settle
 from dteps.search.budget import WORK, Budget
+from dteps.search.candidate import Candidate
 from dteps.search.climber import Climber
 from dteps.tree.draft import Draft, leaf
 

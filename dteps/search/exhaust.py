@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dteps.arrays import Bools, Ints, spans
+from dteps.evaluate.evaluator import Evaluator
 from dteps.learn.vocabulary import Vocabulary
-from dteps.mdp.evaluator import Evaluator
+from dteps.support.arrays import Bools, Ints, spans
 from dteps.tree.draft import Draft, leaf
 
 DOUBT = 1 + 1e-6  # a tree this close to ε is not refuted by doubles

@@ -6,10 +6,10 @@ a count of the work done.
 
 import numpy as np
 
-from dteps.arrays import Floats, Ints
-from dteps.kernels import kernel
-from dteps.mdp.trail import leaf_of
+from dteps.evaluate.trail import leaf_of
 from dteps.search.sample import Sample, Tests
+from dteps.support.arrays import Floats, Ints
+from dteps.support.kernels import kernel
 from dteps.tree.draft import ACTION, ELSE, EQUAL, FEATURE, LEAF, LEVEL, THEN, Draft
 
 STATE, WORK = 0, 1

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dteps.arrays import Bools, Floats, Ints, offsets
-from dteps.kernels import kernel
+from dteps.evaluate.arena import Arena
 from dteps.learn.vocabulary import Vocabulary
-from dteps.mdp.arena import Arena
+from dteps.support.arrays import Bools, Floats, Ints, offsets
+from dteps.support.kernels import kernel
 
 CEILING = 2.0  # the most that one state can cost, where 1 is all of ε: beyond that, wrong is wrong
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dteps.candidate import Candidate
 from dteps.errors import InputError
-from dteps.observer import Observer
 from dteps.search import anneal, exhaust
 from dteps.search.budget import Budget
+from dteps.search.candidate import Candidate
 from dteps.search.climber import Climber
 from dteps.search.descent import Descent
 from dteps.search.shrink import shrink
 from dteps.search.tidy import comparisons, tidy
+from dteps.support.observer import Observer
 from dteps.tree.draft import Draft, compact, leaf
 
 EPOCH_WORK, EPOCH_ROUNDS = 0.1e9, 20  # between two meetings of the workers

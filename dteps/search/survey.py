@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import bicgstab
 
-from dteps.arrays import Bools, Floats, Ints
-from dteps.kernels import kernel
-from dteps.mdp.arena import GONE, Arena
-from dteps.mdp.evaluator import Evaluator
-from dteps.mdp.trail import leaf_of
+from dteps.evaluate.arena import GONE, Arena
+from dteps.evaluate.evaluator import Evaluator
+from dteps.evaluate.trail import leaf_of
+from dteps.support.arrays import Bools, Floats, Ints
+from dteps.support.kernels import kernel
 from dteps.tree.draft import ACTION, Draft
 
 GUIDANCE = 0.2  # the share of optimal steps

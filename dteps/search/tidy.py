@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dteps.arrays import Floats, Ints, spans
 from dteps.learn.vocabulary import Vocabulary
 from dteps.search import moves
 from dteps.search.climber import Climber
 from dteps.search.sample import Sample
+from dteps.support.arrays import Floats, Ints, spans
 from dteps.tree.draft import (
     ACTION,
     ELSE,

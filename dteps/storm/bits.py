@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import stormpy as sp
 
-from dteps.arrays import Bools
+from dteps.support.arrays import Bools
 
 
 def to_bits(flags: Bools) -> Any:

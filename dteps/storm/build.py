@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import stormpy as sp
 
-from dteps.arrays import Bools, Ints
 from dteps.errors import InputError
 from dteps.mdp.model import Mdp, Objective, Rationals
 from dteps.mdp.problem import Origin, Variable
-from dteps.observer import Observer
 from dteps.storm import rationals
 from dteps.storm.bits import from_bits
 from dteps.storm.chatter import STORM_ERRORS, quiet, reason
@@ -23,6 +21,8 @@ from dteps.storm.policy import guess_policy
 from dteps.storm.source import Source
 from dteps.storm.umb import Archive, exported
 from dteps.storm.valuations import Valuations
+from dteps.support.arrays import Bools, Ints
+from dteps.support.observer import Observer
 
 # A model may use these names, though Storm's property parser takes them for operators.
 _OPERATORS = frozenset("CFGIPRSUX")

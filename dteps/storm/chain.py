@@ -6,10 +6,10 @@ from fractions import Fraction
 import numpy as np
 import stormpy as sp
 
-from dteps.arrays import Bools, Ints, Objects
 from dteps.mdp.model import Rationals
 from dteps.storm.bits import to_bits
 from dteps.storm.chatter import quiet
+from dteps.support.arrays import Bools, Ints, Objects
 
 
 @quiet()

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from dteps.errors import InputError
-from dteps.observer import Observer
 from dteps.storm.source import Source
+from dteps.support.observer import Observer
 from dteps.tree.expression import parse
 from dteps.tree.memory import Memory
 from dteps.tree.tree import Tree

@@ -3,11 +3,11 @@
 import numpy as np
 import stormpy as sp
 
-from dteps.arrays import Ints
 from dteps.mdp.model import Kind, Mdp, Objective
 from dteps.storm.bits import from_bits
 from dteps.storm.chatter import STORM_ERRORS, log, quiet, reason
 from dteps.storm.umb import imported
+from dteps.support.arrays import Ints
 
 _WORK = 300_000_000  # branches that value iteration may visit, at about a nanosecond each
 _FEWEST_SWEEPS = 50

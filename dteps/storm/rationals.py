@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from dteps.arrays import Bools, Floats, Ints, spans
 from dteps.mdp.model import Rationals
 from dteps.storm.bits import to_bits
 from dteps.storm.printing import value_of
+from dteps.support.arrays import Bools, Floats, Ints, spans
 
 # Doubles resolve 2^-52 of a number even when they truncate it, as GMP does.
 _RESOLUTION = 2**50

@@ -13,7 +13,6 @@ from typing import Any
 import stormpy as sp
 
 from dteps.errors import InputError, UnsupportedError
-from dteps.files import read_text
 from dteps.storm.chatter import STORM_ERRORS, quiet, reason
 from dteps.storm.constants import (
     definitions,
@@ -29,6 +28,7 @@ from dteps.storm.faults import build_error
 from dteps.storm.jani import Jani
 from dteps.storm.printing import Constant, show, show_constant, value_of
 from dteps.storm.prism import Prism
+from dteps.support.files import read_text
 
 BUILT_IN_LABELS = ("init", "deadlock")
 WORD = re.compile(r'"[^"]*"|(?<![\w.])[A-Za-z_]\w*')

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import stormpy as sp
 
-from dteps.arrays import Bools, Ints
 from dteps.mdp.model import Mdp, Rationals
+from dteps.support.arrays import Bools, Ints
 
 
 class Archive:

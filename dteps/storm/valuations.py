@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import stormpy as sp
 
-from dteps.arrays import Bools, Ints
 from dteps.mdp.problem import Variable
 from dteps.storm.bits import from_bits
 from dteps.storm.chatter import quiet
 from dteps.storm.printing import show_constant
 from dteps.storm.source import Source
+from dteps.support.arrays import Bools, Ints
 
 
 class Valuations:

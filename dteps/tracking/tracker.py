@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dteps import __version__
-from dteps.observer import Observer
+from dteps.support.observer import Observer
 from dteps.tracking.store import Store
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ of its children. A leaf has FEATURE == LEAF, and the index of its action in the 
 
 import numpy as np
 
-from dteps.arrays import Ints
+from dteps.support.arrays import Ints
 
 FEATURE, LEVEL, EQUAL, THEN, ELSE = range(5)
 ACTION = LEVEL

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dteps.arrays import Bools, Ints
 from dteps.errors import InputError
-from dteps.files import read_text, write_atomically
+from dteps.support.arrays import Bools, Ints
+from dteps.support.files import read_text, write_atomically
 from dteps.tree.expression import parse
 from dteps.tree.memory import Memory
 
@@ -203,12 +203,12 @@ class Tree:
         return f"<Tree: {self.nodes} nodes, depth {self.depth}>"
 
     def __str__(self) -> str:
-        from dteps.export.text import rules
+        from dteps.tree.text import rules
 
         return rules(self)
 
     def _repr_svg_(self) -> str:
         """How a notebook draws it."""
-        from dteps.export.picture import tree_svg
+        from dteps.tree.picture import tree_svg
 
         return tree_svg(self)

@@ -8,9 +8,9 @@ from gmpy2 import mpq
 
 from dteps.certify.certificate import certify
 from dteps.errors import InputError
-from dteps.logic.instance import load
 from dteps.mdp.solution import solve
-from dteps.tolerance import Tolerance
+from dteps.problem.instance import load
+from dteps.support.tolerance import Tolerance
 
 GOAL = 'Pmax=? [F "goal"]'
 

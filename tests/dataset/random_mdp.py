@@ -4,9 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from dteps.arrays import offsets
 from dteps.mdp.model import Kind, Mdp, Objective, Rationals
 from dteps.mdp.problem import Command, Origin, Problem, Variable
+from dteps.support.arrays import offsets
 
 SHARES = [(1,), (1,), (1,), (1, 1), (1, 3), (1, 9), (1, 1, 2)]
 

@@ -5,14 +5,14 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from dteps.arrays import offsets
 from dteps.dataset.dominance import dominated
 from dteps.dataset.initial import Combined, Controller, Permissive
 from dteps.dataset.reductions import Agency, AllSafe, Unreach, reduce
 from dteps.learn import weights
 from dteps.mdp.model import Kind, Mdp, Objective, Rationals
 from dteps.mdp.solution import solve
-from dteps.tolerance import Tolerance
+from dteps.support.arrays import offsets
+from dteps.support.tolerance import Tolerance
 from tests.dataset.oracle import Oracle
 from tests.dataset.random_mdp import random_problem
 

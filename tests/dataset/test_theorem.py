@@ -11,7 +11,7 @@ from dteps.dataset.initial import Combined, Controller, Permissive
 from dteps.dataset.reductions import Agency, AllSafe, Dominance, Unreach, reduce
 from dteps.mdp.model import Kind
 from dteps.mdp.solution import solve
-from dteps.tolerance import MODES, Tolerance
+from dteps.support.tolerance import MODES, Tolerance
 from tests.dataset.oracle import Oracle
 from tests.dataset.random_mdp import random_problem
 

@@ -13,12 +13,12 @@ import stormpy as sp
 
 from dteps.errors import UnsupportedError
 from dteps.export.closed_loop import ClosedLoop, write_closed_loop
-from dteps.logic.instance import load
 from dteps.mdp.graph import reachable
 from dteps.mdp.model import Kind
-from dteps.observer import Observer
-from dteps.run import Run
-from dteps.tolerance import Tolerance
+from dteps.pipeline.run import Run
+from dteps.problem.instance import load
+from dteps.support.observer import Observer
+from dteps.support.tolerance import Tolerance
 from dteps.tree.tree import Action, Leaf, Split, Tree
 
 RELAY = Path(__file__).parents[1] / "storm" / "relay.jani"

@@ -21,8 +21,8 @@ from dteps.learn.stopping import EarlyStopping
 from dteps.learn.vocabulary import Vocabulary
 from dteps.mdp.model import Kind
 from dteps.mdp.solution import solve
-from dteps.observer import Observer
-from dteps.tolerance import Tolerance
+from dteps.support.observer import Observer
+from dteps.support.tolerance import Tolerance
 from dteps.tree.draft import ACTION, FEATURE, LEAF, UNIFORM
 from tests.dataset.oracle import Oracle
 from tests.dataset.random_mdp import random_problem

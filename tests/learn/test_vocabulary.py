@@ -8,7 +8,7 @@ from dteps.learn.actions import Commands, Grouped
 from dteps.learn.polish import polish
 from dteps.learn.predicates import Axis, Guards, Linear, Relational
 from dteps.learn.vocabulary import Vocabulary
-from dteps.logic.instance import load
+from dteps.problem.instance import load
 from dteps.tree.draft import LEAF
 from dteps.tree.tree import Action, Leaf, Split, Tree
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from dteps.certify import confirm
-from dteps.logic.instance import load
-from dteps.mdp.evaluator import Evaluator
+from dteps.evaluate.evaluator import Evaluator
 from dteps.mdp.model import Kind
 from dteps.mdp.solution import Solution, solve
-from dteps.tolerance import Tolerance
+from dteps.problem.instance import load
+from dteps.support.tolerance import Tolerance
 from dteps.tree.draft import LEAF
 from tests.dataset.oracle import Oracle
 from tests.dataset.random_mdp import random_problem

@@ -7,7 +7,7 @@ import pytest
 from dteps.mdp.model import Kind
 from dteps.search import anneal, survey
 from dteps.search.climber import Climber
-from dteps.tolerance import Tolerance
+from dteps.support.tolerance import Tolerance
 from dteps.tree.draft import leaf
 from tests.dataset.random_mdp import random_problem
 from tests.search.test_search import acceptable, terms_of, unreduced

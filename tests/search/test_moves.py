@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 
-from dteps.arrays import offsets
 from dteps.search import moves
 from dteps.search.sample import Sample
 from dteps.search.sample import Tests as Slots
 from dteps.search.shrink import shaken
+from dteps.support.arrays import offsets
 from dteps.tree.draft import LEAF, compact, leaf
 
 LEVELS, EQUALITY = np.array([2, 5, 7]), np.array([False, True, False])

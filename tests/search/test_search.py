@@ -10,21 +10,21 @@ import numpy as np
 import pytest
 
 import dteps
-from dteps.candidate import Candidate
 from dteps.dataset.initial import Controller
+from dteps.evaluate.evaluator import Evaluator
 from dteps.learn.actions import Commands
 from dteps.learn.learners import TopDown
 from dteps.learn.predicates import Axis, Relational
 from dteps.learn.samples import Samples
 from dteps.learn.vocabulary import Vocabulary
-from dteps.mdp.evaluator import Evaluator
 from dteps.mdp.model import Kind
 from dteps.mdp.solution import solve
-from dteps.observer import Observer
-from dteps.run import Run
+from dteps.pipeline.run import Run
 from dteps.search import anneal
+from dteps.search.candidate import Candidate
 from dteps.search.search import Search
-from dteps.tolerance import Tolerance
+from dteps.support.observer import Observer
+from dteps.support.tolerance import Tolerance
 from dteps.tree.draft import leaf
 from tests.dataset.oracle import Oracle
 from tests.dataset.random_mdp import random_problem

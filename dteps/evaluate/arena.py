@@ -1,0 +1,79 @@
+"""The part of a solved MDP in which a tree can still lose something, packed for fast walks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dteps.mdp import graph
+from dteps.mdp.solution import Solution
+from dteps.support.arrays import Bools, Floats, Ints, offsets, spans
+
+GONE = -1  # in place of a node: nothing can be lost from there on
+
+
+class Arena(NamedTuple):
+    """Its nodes are states. Settled states are left out, and forced steps are skipped."""
+
+    state: Ints  # per node
+    row: Ints  # per node, into a vocabulary's bins; -1 without a choice
+    stuck: Floats  # per node, see Solution.stuck
+    endless: Bools  # per node: the task is to keep the value infinite
+    first_choice: Ints
+    origin: Ints  # per choice
+    regret: Floats
+    priority: Ints
+    leak: Floats  # the probability of leaving the arena
+    wins: Bools  # whether the choice may make an infinite value certain
+    first_branch: Ints
+    target: Ints
+    probability: Floats
+    start: Ints  # per initial state: its node, or GONE
+    forbid: bool
+
+
+def arena_of(solution: Solution, origin: Ints, row_of: Ints, forbid: bool) -> tuple[Arena, Ints]:
+    """The arena, and the model's choice for each of its choices."""
+    mdp, priority = solution.mdp, solution.priority
+    live = ~solution.settled
+    if forbid:  # an action must be available even where it does not matter
+        going = ~solution.over
+        live |= graph.can_reach(mdp, going[mdp.owner], going & (mdp.fanout > 1))
+    only = mdp.first_choice[:-1]
+    forced = live & (mdp.fanout == 1) & (np.diff(mdp.first_branch)[only] == 1)
+    forced &= priority[only] == priority.min()
+    ahead = np.where(forced, mdp.target[mdp.first_branch[only]], np.arange(mdp.states))
+    for _ in range(mdp.states.bit_length()):
+        if not forced[ahead].any():
+            break
+        ahead = ahead[ahead]
+    states = np.flatnonzero(live & ~forced)
+    node = np.full(mdp.states, GONE, np.int32)
+    node[states] = np.arange(len(states))
+    node = node[ahead]
+
+    choices = spans(mdp.first_choice, states)
+    branches = spans(mdp.first_branch, choices)
+    choice = np.repeat(np.arange(len(choices)), np.diff(mdp.first_branch)[choices])
+    successor, probability = mdp.target[branches], mdp.probability.floats[branches]
+    endless = solution.infinite & ~solution.settled
+    kept = node[successor] != GONE
+    if not forbid:  # an infinite value does not depend on what happens off its way
+        kept &= endless[successor] | ~endless[mdp.owner[choices]][choice]
+    arena = Arena(
+        state=states.astype(np.int32),
+        row=np.where(mdp.fanout[states] > 1, row_of[states], -1).astype(np.int32),
+        stuck=np.where(solution.settled, 0.0, solution.stuck)[states],
+        endless=endless[states],
+        first_choice=offsets(mdp.fanout[states]),
+        origin=origin[choices].astype(np.int32),
+        regret=np.where(solution.settled[mdp.owner], 0.0, solution.regret)[choices],
+        priority=priority[choices].astype(np.int16),
+        leak=np.bincount(choice[~kept], probability[~kept], len(choices)).astype(float),
+        wins=mdp.may_enter(solution.infinite & solution.settled)[choices],
+        first_branch=offsets(np.bincount(choice[kept], minlength=len(choices))),
+        target=node[successor[kept]],
+        probability=probability[kept],
+        start=node[mdp.initial],
+        forbid=bool(forbid),
+    )
+    return arena, choices

@@ -1,1 +1,0 @@
-"""Properties: reading them, and turning them into objectives, with memory where needed."""

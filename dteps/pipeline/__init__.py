@@ -1,0 +1,1 @@
+"""The run object, its stages and its tasks, and the solve cache."""

@@ -1,0 +1,1 @@
+"""A model and a property as one objective on one MDP, with counters and automata."""

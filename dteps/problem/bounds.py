@@ -1,0 +1,83 @@
+"""Step and reward bounds, as counters in a product."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dteps.errors import UnsupportedError
+from dteps.mdp.graph import distances
+from dteps.mdp.model import Kind, Objective
+from dteps.problem.formula import Bound
+from dteps.problem.posed import Posed
+from dteps.problem.product import NEVER, Product
+from dteps.problem.words import identifier
+from dteps.storm.build import Built
+from dteps.tree.memory import LARGEST, Counter, Memory
+
+
+def pose_bounded(
+    objective: Objective, bounds: tuple[Bound, ...], built: Built, taken: set[str]
+) -> Posed:
+    """Add bounds to a REACH or TOTAL objective. `taken` are names that no counter may have.
+
+    For REACH, `avoid` must hold wherever the path may not go on, even in `goal`: under a lower
+    bound, a goal reached too early does not count.
+    """
+    bounds = tuple(sorted(bounds, key=lambda bound: bound.upper))
+    counters = tuple(counter_for(bound, built, taken) for bound in bounds)
+    posed = Posed(Product.of(built.mdp), objective, Memory(counters))
+    for bound, counter in zip(bounds, counters, strict=True):
+        if objective.kind is Kind.TOTAL:
+            posed = _horizon(posed, counter, built)
+        else:
+            posed = (_at_most if bound.upper else _at_least)(posed, counter, built)
+    goal, avoid = posed.objective.goal, posed.objective.avoid
+    return replace(posed, objective=replace(posed.objective, avoid=avoid & ~goal))
+
+
+def counter_for(bound: Bound, built: Built, taken: set[str]) -> Counter:
+    reward, scale = bound.reward, 1
+    if reward is not None:
+        scale = math.lcm(*(int(r.denominator) for r in built.rewards[reward or None].table))
+    limit = built.source.number(bound.limit) * scale
+    initial = {
+        "<=": math.floor(limit),
+        "<": math.ceil(limit) - 1,
+        ">=": math.ceil(limit),
+        ">": math.floor(limit) + 1,
+    }[bound.relation]
+    if max(initial, scale) > LARGEST:
+        unit = f", counted in units of 1/{scale}," if scale > 1 else ""
+        raise UnsupportedError(
+            f"the bound {bound.relation}{bound.limit}{unit} is too large for a 32-bit counter"
+        )
+    what = "steps" if reward is None else reward or "reward"
+    name = identifier(f"{what}_{'left' if bound.upper else 'needed'}", taken)
+    # A budget of 0 still allows steps that cost nothing, so -1 stands for having spent too much.
+    return Counter(name, initial, -1 if bound.upper and reward is not None else 0, reward, scale)
+
+
+def _horizon(posed: Posed, counter: Counter, built: Built) -> Posed:
+    """Nothing is earned once the steps have run out."""
+    posed = posed.onto(posed.product.with_counter(counter, built, np.maximum(posed.floor, 1)))
+    return replace(posed, objective=replace(posed.objective, goal=posed.product.closed))
+
+
+def _at_least(posed: Posed, counter: Counter, built: Built) -> Posed:
+    """The goal counts only once the counter has run down."""
+    floor = np.where(posed.objective.avoid, NEVER, 0)
+    posed = posed.onto(posed.product.with_counter(counter, built, floor))
+    goal = posed.objective.goal & (posed.product.variables[-1].values == 0)
+    return replace(posed, objective=replace(posed.objective, goal=goal))
+
+
+def _at_most(posed: Posed, counter: Counter, built: Built) -> Posed:
+    """The path is lost as soon as the goal is out of reach with what is left."""
+    mdp, objective = posed.product.mdp, posed.objective
+    distance = distances(mdp, ~objective.avoid[mdp.owner], objective.goal)
+    floor = np.where(distance > 0, distance if counter.reward is None else 1, np.int64(NEVER))
+    posed = posed.onto(posed.product.with_counter(counter, built, floor))
+    goal = posed.objective.goal & (posed.product.variables[-1].values >= 0)
+    avoid = posed.product.closed & ~goal
+    return replace(posed, objective=replace(posed.objective, goal=goal, avoid=avoid))

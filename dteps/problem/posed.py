@@ -1,0 +1,61 @@
+"""An objective on the model, or on its product with a memory."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dteps.mdp.model import Objective
+from dteps.mdp.problem import Origin, Problem
+from dteps.problem.product import NEVER, Product, carry
+from dteps.storm.build import Built
+from dteps.support.arrays import Ints
+from dteps.tree.memory import Memory
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    product: Product
+    objective: Objective
+    memory: Memory | None = None
+
+    @property
+    def floor(self) -> Ints:
+        """Closes exactly the states in which the path is over."""
+        return np.where(self.objective.goal | self.objective.avoid, NEVER, 0)
+
+    def onto(self, product: Product) -> "Posed":
+        """The same objective on a product that extends this one."""
+        old, states, choices = self.objective, product.parent, product.parent_choice
+        objective = replace(
+            old,
+            goal=old.goal[states],
+            avoid=old.avoid[states],
+            reward=None if old.reward is None else carry(old.reward, choices),
+            priority=None if old.priority is None else np.append(old.priority, np.int8(0))[choices],
+        )
+        return Posed(product, objective, self.memory)
+
+    def remembering(self, memory: Memory, built: Built) -> "Posed":
+        """With another memory for trees to read. What the objective needs stays, but unseen."""
+        posed = Posed(replace(self.product, variables=()), self.objective, memory)
+        for counter in memory.counters:
+            posed = posed.onto(posed.product.with_counter(counter, built, posed.floor))
+        if memory.automaton:
+            product, _ = posed.product.with_automaton(memory.automaton, built, posed.floor)
+            posed = posed.onto(product)
+        return posed
+
+    def problem(self, built: Built) -> Problem:
+        product, loop = self.product, Origin("", ())
+        origins = built.origins if loop in built.origins else (*built.origins, loop)
+        origin = np.append(built.origin, np.int32(origins.index(loop)))[product.choice]
+        own = (replace(v, values=v.values[product.state]) for v in built.variables)
+        return Problem(
+            product.mdp,
+            self.objective,
+            (*own, *product.variables),
+            origins,
+            origin,
+            built.source.constants,
+            self.memory,
+        )

@@ -1,0 +1,49 @@
+"""A tree on its way to a certificate."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dteps import __version__
+from dteps.dataset.dataset import Dataset
+from dteps.evaluate.evaluator import Evaluator
+from dteps.learn.polish import polish
+from dteps.learn.vocabulary import Vocabulary
+from dteps.problem.instance import Instance
+from dteps.tree.draft import Draft
+from dteps.tree.tree import Tree
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    draft: Draft
+    vocabulary: Vocabulary
+    evaluator: Evaluator
+    dataset: Dataset
+    idea: Draft | None = None  # a tree to search from, which need not be within ε
+    minimal: bool = False  # whether the vocabulary is proved to have no smaller tree
+
+    def __len__(self) -> int:
+        return len(self.draft)
+
+    def figures(self) -> dict[str, float]:
+        """Its size, and its value and gap in doubles."""
+        solution, gap = self.evaluator.solution, self.evaluator.gap(self.draft)
+        figures = {"nodes": len(self.draft), "gap": gap}
+        if len(solution.mdp.initial) == 1 and gap < float("inf"):
+            objective = solution.objective
+            value = solution.value[solution.mdp.initial[0]] + (-gap if objective.maximize else gap)
+            figures["value"] = float(1 - value if objective.complement else value)
+        return figures
+
+    def tree(self, instance: Instance) -> Tree:
+        """In the model's words, without what does not matter where the tree goes."""
+        reached = self.evaluator.reached(self.draft)
+        source = instance.source
+        about = {
+            "model": Path(source.path).name,
+            "digest": source.digest,
+            "property": instance.property,
+            "dteps": __version__,
+        }
+        tree = polish(self.vocabulary.tree(self.draft), instance.problem, reached)
+        return replace(tree, about=about)

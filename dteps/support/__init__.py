@@ -1,0 +1,1 @@
+"""Arrays, files, kernels, tolerances and the observer: what every layer uses."""
