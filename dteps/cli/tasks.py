@@ -11,8 +11,8 @@ from hydra.utils import instantiate
 
 from dteps.cli.settings import ROBOT, ROBOT_PROPERTY, Option, Outcome, Settings
 from dteps.errors import InputError, UnsupportedError
-from dteps.storm.fit import require_fit
-from dteps.storm.source import read_source
+from dteps.problem.fit import require_fit
+from dteps.problem.reading import read_model
 from dteps.support.observer import Observer
 from dteps.tree.text import rules
 from dteps.tree.tree import Tree
@@ -33,7 +33,7 @@ def accept(settings: Settings) -> Settings:
         elif settings.model == ROBOT:
             settings = replace(settings, property=ROBOT_PROPERTY)
     if tree:
-        require_fit(tree, read_source(settings.model, settings.constants), Observer())
+        require_fit(tree, read_model(settings.model, settings.constants), Observer())
     return settings
 
 

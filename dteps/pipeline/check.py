@@ -11,8 +11,8 @@ from dteps.export.exporters import write_files
 from dteps.export.usage import Loss, Usage, percent
 from dteps.mdp.solution import solve
 from dteps.pipeline.run import Run
-from dteps.storm.fit import require_fit
-from dteps.storm.source import read_source
+from dteps.problem.fit import require_fit
+from dteps.problem.reading import read_model
 from dteps.support.observer import Observer
 from dteps.support.stages import Log
 from dteps.support.tolerance import Tolerance
@@ -84,7 +84,7 @@ def check(run: Run, observer: Observer, tree: Tree | None = None) -> Check:
         tree = Tree.load(run.tree)
     if not (run.property or run.properties) and isinstance(tree.about.get("property"), str):
         run = replace(run, property=tree.about["property"])
-    require_fit(tree, read_source(run.model, run.constants), observer)
+    require_fit(tree, read_model(run.model, run.constants), observer)
     instance, solution = run.prepare(observer)
 
     with Log(observer).stage("certify") as figures:

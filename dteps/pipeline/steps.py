@@ -19,10 +19,10 @@ from dteps.learn.weights import Uniform
 from dteps.mdp import solution as solver
 from dteps.mdp.problem import Problem
 from dteps.mdp.solution import Solution
+from dteps.problem.fit import require_fit
 from dteps.problem.instance import Instance
 from dteps.problem.recent import load_recent
 from dteps.search.candidate import Candidate
-from dteps.storm.fit import require_fit
 from dteps.support.observer import Observer
 from dteps.support.stages import Log
 from dteps.tree.tree import Tree

@@ -1,5 +1,7 @@
 """What a run tells its surroundings, and asks of them."""
 
+from collections.abc import Callable
+
 
 class Observer:
     """Ignores everything. The console and the tracker override what they need."""
@@ -12,6 +14,9 @@ class Observer:
 
     def improved(self, nodes: int, gap: float, evaluations: int) -> None:
         """The search has a better tree."""
+
+    def best_so_far(self, tree_file: Callable[[], str]) -> None:
+        """There is a better tree, not yet certified. `tree_file` makes its text, at some cost."""
 
     def warn(self, message: str) -> None:
         """Something that the user should know, though the run goes on."""
