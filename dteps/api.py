@@ -1,4 +1,4 @@
-"""The functions of `import dteps`, as docs/api.md describes them."""
+"""The functions of `import dteps`, as docs/reference/api.md describes them."""
 
 import os
 import warnings

@@ -39,7 +39,7 @@ def empty_folder(tmp_path, monkeypatch):
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler on PATH")
 def test_tutorial():
     output, compared = [], 0
-    for language, code in blocks("tutorial.md"):
+    for language, code in blocks("guide/tutorial.md"):
         save(code)
         if language == "sh":
             command = code.replace("python -m dteps", "python -m dteps tracking=none")
@@ -54,9 +54,12 @@ def test_tutorial():
 
 
 def test_api():
-    for _, code in blocks("tutorial.md"):
+    for _, code in blocks("guide/tutorial.md"):
         save(code)
-    snippets, scope = [code for language, code in blocks("api.md") if language == "python"], {}
+    snippets, scope = (
+        [code for language, code in blocks("reference/api.md") if language == "python"],
+        {},
+    )
     for code in snippets:
         exec(code, scope)
     assert len(snippets) >= 3
@@ -64,7 +67,7 @@ def test_api():
 
 
 def test_tree_format():
-    [(_, tree)] = blocks("tree-format.md")
+    [(_, tree)] = blocks("reference/tree-format.md")
     assert Tree.loads(tree).decide({"y": 0}) == "right"
 
 

@@ -1,4 +1,4 @@
-"""The tree file, as docs/tree-format.md describes it. People edit it, so errors say where."""
+"""The tree file, as docs/reference/tree-format.md describes it. People edit it, so errors say where."""
 
 import json
 import re

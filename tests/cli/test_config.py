@@ -76,7 +76,7 @@ def test_cases_are_those_of_the_index(shared):
 
 
 def test_the_reference_and_the_help_name_every_key_and_option(dteps):
-    reference, page = (DOCS / "configuration.md").read_text(), dteps("--help").out
+    reference, page = (DOCS / "reference" / "configuration.md").read_text(), dteps("--help").out
     rows = dict(re.findall(r"^\| `\+?([a-z_.]+)` \|(.*)", reference, re.MULTILINE))
     config = OmegaConf.to_container(Composer().compose([]))
     del config["hydra"]

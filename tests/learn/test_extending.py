@@ -1,4 +1,4 @@
-"""Writes the files of docs/extending.md, and runs its commands as they stand."""
+"""Writes the files of docs/guide/extending.md, and runs its commands as they stand."""
 
 import json
 import os
@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGE = (ROOT / "docs" / "extending.md").read_text()
+PAGE = (ROOT / "docs" / "guide" / "extending.md").read_text()
 WEIGHTING, FAMILY = re.findall(r"```sh\n(.*)\n```", PAGE)
 
 # Only parity tells the right action in few nodes.
