@@ -19,6 +19,7 @@ from dteps.learn.stopping import EarlyStopping
 from dteps.mdp.solution import Solution
 from dteps.pipeline import steps, tradeoff
 from dteps.pipeline.cache import SolveCache
+from dteps.pipeline.options import Guarantee, Learning
 from dteps.problem.instance import Instance
 from dteps.search.candidate import Candidate
 from dteps.search.search import Search
@@ -54,44 +55,79 @@ class Run:
 
     def execute(self, observer: Observer) -> Result:
         """The smallest tree found within ε, or with `max_nodes` the best tree of that size."""
-        log = Log(observer)
+        instance, guarantee = self._load(log := Log(observer)), self.guarantee()
         if self.max_nodes is not None:
-            return tradeoff.best_of_size(self, self.max_nodes, log)
-        instance = steps.load(self, log)
+            optimal, search = self._optimal(instance, log), self.search or Search(0)
+            size, seed = self.max_nodes, self.seed
+            return tradeoff.best_of_size(optimal, size, search, seed, instance, guarantee, log)
         for candidate in self.candidates(instance, log):
-            if (result := steps.certify(self, candidate, instance, log)).certificate.ok:
+            if (result := steps.certify(candidate, instance, guarantee, log)).certificate.ok:
                 return result
             observer.warn("a tree that doubles took to be within ε is not: trying a safer one")
         raise NoTreeError("even an optimal controller's tree failed its check: a bug in dteps")
 
-    def candidates(self, instance: Instance, log: Log) -> Iterator[Candidate]:
-        """The best tree found; then, in case rounding has misled, ever more cautious ones."""
-        solution = steps.solve(self, instance, log)
-        pairs = self.portfolio or [(self.dataset, self.impurity)]
-        runs = (replace(self, dataset=dataset, impurity=impurity) for dataset, impurity in pairs)
-        learned = min((run._paper(instance, solution, log) for run in runs), key=len)
-        yield steps.search(self, learned, instance, log)
-
-        if self.search or self.tree:
-            yield learned
-        exact = replace(self, tolerance=OPTIMAL, cache=None)
-        solution = steps.solve(exact, instance, log)
-        yield exact._paper(instance, solution, log)
-        table = replace(exact, dataset=Controller(), reductions=[Unreach()], learner=TopDown())
-        table = replace(table, impurity=weights.Uniform(), stopping=None, pruning=None)
-        yield table._paper(instance, solution, log)
-
-    def _paper(self, instance: Instance, solution: Solution, log: Log) -> Candidate:
-        dataset = steps.dataset(self, solution, log)
-        dataset = steps.reduce(self, dataset, solution, log)
-        candidate, samples = steps.learn(self, dataset, instance, solution, log)
-        return steps.prune(self, candidate, samples, log)
+    def frontier(self, observer: Observer) -> list[Result]:
+        """Trees of rising size and falling gap, each with its own certified gap."""
+        instance = self._load(log := Log(observer))
+        optimal, search = self._optimal(instance, log), self.search or Search(0)
+        return tradeoff.frontier(optimal, search, self.seed, instance, self.guarantee(), log)
 
     def prepare(self, observer: Observer) -> tuple[Instance, Solution]:
         """Only load and solve."""
-        instance = steps.load(self, log := Log(observer))
-        return instance, steps.solve(self, instance, log)
+        instance = self._load(log := Log(observer))
+        return instance, steps.solve(instance, self.tolerance, self.cache, log)
 
-    def frontier(self, observer: Observer) -> list[Result]:
-        """Trees of rising size and falling gap, each with its own certified gap."""
-        return tradeoff.frontier(self, Log(observer))
+    def guarantee(self) -> Guarantee:
+        return Guarantee(self.tolerance, self.fallback, self.certify == "exact")
+
+    def candidates(self, instance: Instance, log: Log) -> Iterator[Candidate]:
+        """The best tree found; then, in case rounding has misled, ever more cautious ones."""
+        solution, offer = steps.solve(instance, self.tolerance, self.cache, log), _Smallest(log)
+        pairs = self.portfolio or [(self.dataset, self.impurity)]
+        runs = (replace(self, dataset=dataset, impurity=impurity) for dataset, impurity in pairs)
+        start = learned = min((run._paper(instance, solution, log, offer) for run in runs), key=len)
+        if self.tree:
+            offer(start := steps.resume(start, self.tree, instance, self.guarantee(), log.observer))
+        yield steps.search(start, self.search, self.seed, self.workers, log)
+
+        if self.search or self.tree:
+            learned.offer(log.observer)
+            yield learned
+        exact = replace(self, tolerance=OPTIMAL)
+        solution = steps.solve(instance, OPTIMAL, None, log)
+        yield exact._paper(instance, solution, log, _Smallest(log))
+        table = replace(exact, dataset=Controller(), reductions=[Unreach()], learner=TopDown())
+        table = replace(table, impurity=weights.Uniform(), stopping=None, pruning=None)
+        yield table._paper(instance, solution, log, _Smallest(log))
+
+    def _load(self, log: Log) -> Instance:
+        return steps.load(self.model, self.property, self.constants, self.properties, log)
+
+    def _optimal(self, instance: Instance, log: Log) -> Candidate:
+        return next(replace(self, tolerance=OPTIMAL).candidates(instance, log))
+
+    def _paper(
+        self, instance: Instance, solution: Solution, log: Log, offer: "_Smallest"
+    ) -> Candidate:
+        guarantee = self.guarantee()
+        dataset = steps.dataset(self.dataset, solution, guarantee, log)
+        dataset = steps.reduce(dataset, self.reductions, solution, guarantee, log)
+        learning = Learning(
+            self.impurity, self.predicates, self.actions, self.learner, self.stopping, self.seed
+        )
+        candidate, samples = steps.learn(dataset, learning, instance, solution, guarantee, log)
+        offer(candidate)
+        offer(candidate := steps.prune(candidate, samples, self.pruning, log))
+        return candidate
+
+
+class _Smallest:
+    """Offers the observer each candidate that is smaller than all before it."""
+
+    def __init__(self, log: Log) -> None:
+        self._observer, self._nodes = log.observer, float("inf")
+
+    def __call__(self, candidate: Candidate) -> None:
+        if len(candidate) < self._nodes:
+            self._nodes = len(candidate)
+            candidate.offer(self._observer)

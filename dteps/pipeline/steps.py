@@ -1,44 +1,55 @@
-"""What each stage of a run does with the run's options, and which figures it reports."""
+"""What each stage of a run does with its options, and which figures it reports."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from dteps import __version__
 from dteps.certify import certificate as certification
 from dteps.certify.result import Result
 from dteps.dataset import reductions
 from dteps.dataset.dataset import Dataset
+from dteps.dataset.initial import InitialDataset
+from dteps.dataset.reductions import Reduction
 from dteps.errors import InputError
 from dteps.evaluate.evaluator import Evaluator
 from dteps.learn.predicates import Axis
+from dteps.learn.pruning import GreedyPruning
 from dteps.learn.samples import Samples
 from dteps.learn.vocabulary import Vocabulary
 from dteps.learn.weights import Uniform
 from dteps.mdp import solution as solver
-from dteps.mdp.problem import Problem
 from dteps.mdp.solution import Solution
+from dteps.pipeline.cache import SolveCache
+from dteps.pipeline.options import Guarantee, Learning
 from dteps.problem.fit import require_fit
 from dteps.problem.instance import Instance
 from dteps.problem.recent import load_recent
 from dteps.search.candidate import Candidate
+from dteps.search.search import Search
 from dteps.support.observer import Observer
 from dteps.support.stages import Log
+from dteps.support.tolerance import Tolerance
 from dteps.tree.tree import Tree
 
-if TYPE_CHECKING:
-    from dteps.pipeline.run import Run
 
-
-def load(run: "Run", log: Log) -> Instance:
+def load(
+    model: Path,
+    property: str | None,
+    constants: Mapping[str, Any] | str,
+    properties: Path | None,
+    log: Log,
+) -> Instance:
     with log.stage("load") as figures:
-        instance = load_recent(run.model, run.property, run.constants, run.properties, log.observer)
+        instance = load_recent(model, property, constants, properties, log.observer)
         figures["states"] = instance.problem.mdp.states
     return instance
 
 
-def solve(run: "Run", instance: Instance, log: Log) -> Solution:
+def solve(instance: Instance, tolerance: Tolerance, cache: SolveCache | None, log: Log) -> Solution:
     """In doubles, from Storm's scheduler; at ε = 0 then in rationals."""
 
     def in_doubles() -> Solution:
@@ -47,62 +58,86 @@ def solve(run: "Run", instance: Instance, log: Log) -> Solution:
         return solver.solve(problem.mdp, problem.objective, False, instance.policy_hint())
 
     def shared(exact: bool, compute: Callable[[], Solution]) -> Solution:
-        return run.cache.solution(instance, exact, compute) if run.cache else compute()
+        return cache.solution(instance, exact, compute) if cache else compute()
 
     with log.stage("solve") as figures:
         solution = shared(False, in_doubles)
-        return solution if run.tolerance.eps else shared(True, solution.exactly)
+        return solution if tolerance.eps else shared(True, solution.exactly)
 
 
-def dataset(run: "Run", solution: Solution, log: Log) -> Dataset:
+def dataset(kind: InitialDataset, solution: Solution, guarantee: Guarantee, log: Log) -> Dataset:
     with log.stage("dataset") as figures:
-        initial = run.dataset.build(solution, _forbid(run))
+        initial = kind.build(solution, guarantee.forbid)
         figures["rows"] = len(initial.states)
     return initial
 
 
-def reduce(run: "Run", initial: Dataset, solution: Solution, log: Log) -> Dataset:
+def reduce(
+    initial: Dataset, kinds: Sequence[Reduction], solution: Solution, guarantee: Guarantee, log: Log
+) -> Dataset:
     with log.stage("reduce") as figures:
-        reduced = reductions.reduce(initial, run.reductions, solution, run.tolerance, _forbid(run))
+        reduced = reductions.reduce(initial, kinds, solution, guarantee.tolerance, guarantee.forbid)
         figures["rows"] = len(reduced.states)
     return reduced
 
 
 def learn(
-    run: "Run", dataset: Dataset, instance: Instance, solution: Solution, log: Log
+    dataset: Dataset,
+    options: Learning,
+    instance: Instance,
+    solution: Solution,
+    guarantee: Guarantee,
+    log: Log,
 ) -> tuple[Candidate, Samples]:
     with log.stage("learn") as figures:
-        candidate, samples = _learned(run, dataset, instance.problem, solution, log.observer)
+        candidate, samples = _learned(dataset, options, instance, solution, guarantee, log.observer)
         figures |= candidate.figures()
     return candidate, samples
 
 
-def prune(run: "Run", candidate: Candidate, samples: Samples, log: Log) -> Candidate:
-    if run.pruning:
+def prune(
+    candidate: Candidate, samples: Samples, pruning: GreedyPruning | None, log: Log
+) -> Candidate:
+    if pruning:
         with log.stage("prune") as figures:
             judge = candidate.evaluator.excess
-            draft = run.pruning.prune(candidate.draft, samples, judge, log.observer)
+            draft = pruning.prune(candidate.draft, samples, judge, log.observer)
             candidate = replace(candidate, draft=draft)
             figures |= candidate.figures()
     return candidate
 
 
-def search(run: "Run", candidate: Candidate, instance: Instance, log: Log) -> Candidate:
-    if run.tree:
-        candidate = _with_idea(run, Tree.load(run.tree), candidate, instance, log.observer)
-    if run.search:
+def resume(
+    learned: Candidate, file: Path, instance: Instance, guarantee: Guarantee, observer: Observer
+) -> Candidate:
+    """With the user's tree as the search's first idea, and as the tree to beat if it is better."""
+    tree = Tree.load(file)
+    require_fit(tree, instance.source, observer)
+    if unknown := tree.names - {*instance.problem.constants, *instance.problem.columns()}:
+        raise InputError(f"{file} reads {min(unknown)}, a memory that this property lacks")
+    vocabulary, idea = learned.vocabulary.adopt(tree)
+    evaluator = _evaluator(learned.evaluator.solution, vocabulary, guarantee)
+    better = len(idea) <= len(learned) and evaluator.excess(idea) <= 1
+    draft = idea if better else learned.draft
+    return replace(learned, draft=draft, vocabulary=vocabulary, evaluator=evaluator, idea=idea)
+
+
+def search(
+    candidate: Candidate, method: Search | None, seed: int, workers: int, log: Log
+) -> Candidate:
+    if method:
         with log.stage("search") as figures:
-            candidate, count = run.search.shrink(candidate, run.seed, run.workers, log.observer)
+            candidate, count = method.shrink(candidate, seed, workers, log.observer)
             figures |= candidate.figures() | {"evaluations": count}
     return candidate
 
 
-def certify(run: "Run", candidate: Candidate, instance: Instance, log: Log) -> Result:
-    solution, tolerance = candidate.evaluator.solution, run.tolerance
+def certify(candidate: Candidate, instance: Instance, guarantee: Guarantee, log: Log) -> Result:
+    solution, tolerance = candidate.evaluator.solution, guarantee.tolerance
     with log.stage("certify") as figures:
-        tree = candidate.tree(instance)
+        tree = candidate.tree()
         certificate = certification.certify(
-            tree.dumps(), instance, solution, tolerance, run.certify == "exact", _forbid(run)
+            tree.dumps(), instance, solution, tolerance, guarantee.exact, guarantee.forbid
         )
         figures |= {"nodes": tree.nodes, "value": certificate.value, "gap": certificate.gap}
     claim = {"eps": float(tolerance.eps), "tolerance": tolerance.mode, **certificate.to_json()}
@@ -121,42 +156,39 @@ def certify(run: "Run", candidate: Candidate, instance: Instance, log: Log) -> R
 
 
 def _learned(
-    run: "Run", dataset: Dataset, problem: Problem, solution: Solution, observer: Observer
+    dataset: Dataset,
+    options: Learning,
+    instance: Instance,
+    solution: Solution,
+    guarantee: Guarantee,
+    observer: Observer,
 ) -> tuple[Candidate, Samples]:
-    going = ~(solution.over if _forbid(run) else solution.settled)
+    def again(**changes: Any) -> tuple[Candidate, Samples]:
+        changed = replace(options, **changes)
+        return _learned(dataset, changed, instance, solution, guarantee, observer)
+
+    problem, families, seed = instance.problem, options.predicates, options.seed
+    going = ~(solution.over if guarantee.forbid else solution.settled)
     states = np.flatnonzero(dataset.contains | (going & (problem.mdp.fanout > 1)))
-    vocabulary = Vocabulary.build(problem, states, run.predicates, run.actions, dataset, run.seed)
-    weight = run.impurity.weigh(dataset, solution, run.seed)
-    samples = Samples.of(problem, dataset, vocabulary, weight, _forbid(run))
-    if not any(isinstance(family, Axis) for family in run.predicates) and not samples.separable:
-        wider = replace(run, predicates=(*run.predicates, Axis()))
-        return _learned(wider, dataset, problem, solution, observer)
-    evaluator = _evaluator(run, solution, vocabulary)
-    draft = run.learner.learn(samples, run.stopping, evaluator.excess, observer)
+    vocabulary = Vocabulary.build(problem, states, families, options.actions, dataset, seed)
+    weight = options.impurity.weigh(dataset, solution, seed)
+    samples = Samples.of(problem, dataset, vocabulary, weight, guarantee.forbid)
+    if not any(isinstance(family, Axis) for family in families) and not samples.separable:
+        return again(predicates=(*families, Axis()))
+    evaluator = _evaluator(solution, vocabulary, guarantee)
+    draft = options.learner.learn(samples, options.stopping, evaluator.excess, observer)
     if not weight[dataset.states].all() and evaluator.excess(draft) > 1:
         observer.warn("the states without weight matter: learning again with uniform weights")
-        return _learned(replace(run, impurity=Uniform()), dataset, problem, solution, observer)
-    return Candidate(draft, vocabulary, evaluator, dataset), samples
+        return again(impurity=Uniform())
+    about = {
+        "model": Path(instance.source.path).name,
+        "digest": instance.source.digest,
+        "property": instance.property,
+        "dteps": __version__,
+    }
+    return Candidate(draft, vocabulary, evaluator, dataset, about=about), samples
 
 
-def _with_idea(
-    run: "Run", tree: Tree, learned: Candidate, instance: Instance, observer: Observer
-) -> Candidate:
-    """With the user's tree as the search's first idea, and as the tree to beat if it is better."""
-    require_fit(tree, instance.source, observer)
-    if unknown := tree.names - {*instance.problem.constants, *instance.problem.columns()}:
-        raise InputError(f"{run.tree} reads {min(unknown)}, a memory that this property lacks")
-    vocabulary, idea = learned.vocabulary.adopt(tree)
-    evaluator = _evaluator(run, learned.evaluator.solution, vocabulary)
-    better = len(idea) <= len(learned) and evaluator.excess(idea) <= 1
-    draft = idea if better else learned.draft
-    return Candidate(draft, vocabulary, evaluator, learned.dataset, idea)
-
-
-def _evaluator(run: "Run", solution: Solution, vocabulary: Vocabulary) -> Evaluator:
+def _evaluator(solution: Solution, vocabulary: Vocabulary, guarantee: Guarantee) -> Evaluator:
     table = vocabulary.problem.origin, vocabulary.row_of, vocabulary.bins, vocabulary.selects
-    return Evaluator(solution, run.tolerance, _forbid(run), *table)
-
-
-def _forbid(run: "Run") -> bool:
-    return run.fallback == "forbid"
+    return Evaluator(solution, guarantee.tolerance, guarantee.forbid, *table)

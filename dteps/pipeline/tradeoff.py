@@ -3,63 +3,71 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from dteps.certify.result import Result
 from dteps.errors import NoTreeError
 from dteps.pipeline import steps
+from dteps.pipeline.options import Guarantee
 from dteps.problem.instance import Instance
 from dteps.search.candidate import Candidate
 from dteps.search.search import Search
 from dteps.support.stages import Log
 from dteps.support.tolerance import OPTIMAL, Tolerance
 
-if TYPE_CHECKING:
-    from dteps.pipeline.run import Run
 
-
-def frontier(run: "Run", log: Log) -> list[Result]:
-    instance, optimal = _optimal(run, log)
+def frontier(
+    optimal: Candidate,
+    search: Search,
+    seed: int,
+    instance: Instance,
+    guarantee: Guarantee,
+    log: Log,
+) -> list[Result]:
     with log.stage("search"):
-        drafts = (run.search or Search(0)).frontier(optimal, run.seed, log.observer)
+        drafts = search.frontier(optimal, seed, log.observer)
     results: list[Result] = []
     for candidate in (*(replace(optimal, draft=x, minimal=False) for x in drafts), optimal):
-        result = _with_own_gap(run, candidate, instance, log)
+        result = _with_own_gap(candidate, instance, guarantee, log)
         if not results or result.certificate.worst.gap < results[-1].certificate.worst.gap:
             results.append(result)
     return results
 
 
-def best_of_size(run: "Run", size: int, log: Log) -> Result:
-    instance, best = _optimal(run, log)
+def best_of_size(
+    best: Candidate,
+    size: int,
+    search: Search,
+    seed: int,
+    instance: Instance,
+    guarantee: Guarantee,
+    log: Log,
+) -> Result:
     if len(best) > size:
         with log.stage("search") as figures:
-            draft = (run.search or Search(0)).best_of_size(best, size, run.seed, log.observer)
+            draft = search.best_of_size(best, size, seed, log.observer)
             best = replace(best, draft=draft, minimal=False)
             figures |= best.figures()
-    result = _with_own_gap(run, best, instance, log)
+    result = _with_own_gap(best, instance, guarantee, log)
     if not result.certificate.ok:
         raise NoTreeError(f"no tree of at most {size} nodes with a finite gap was found")
-    if result.tolerance not in (run.tolerance, OPTIMAL):
+    if result.tolerance not in (guarantee.tolerance, OPTIMAL):
         log.observer.warn(f"max_nodes={size} misses eps: the tree is certified with its own gap")
     return result
 
 
-def _optimal(run: "Run", log: Log) -> tuple[Instance, Candidate]:
-    instance = steps.load(run, log)
-    return instance, next(replace(run, tolerance=OPTIMAL).candidates(instance, log))
-
-
-def _with_own_gap(run: "Run", candidate: Candidate, instance: Instance, log: Log) -> Result:
+def _with_own_gap(
+    candidate: Candidate, instance: Instance, guarantee: Guarantee, log: Log
+) -> Result:
     """Certified as optimal, or for the run's ε, or else for its own gap, rounded up."""
 
     def certified(tolerance: Tolerance) -> Result:
-        return steps.certify(replace(run, tolerance=tolerance), candidate, instance, log)
+        return steps.certify(candidate, instance, replace(guarantee, tolerance=tolerance), log)
 
     if candidate.evaluator.gap(candidate.draft) == 0:
         result = certified(OPTIMAL)
     else:  # any positive ε lets bounds decide, which is much faster on a long chain
-        result = certified(run.tolerance if run.tolerance.eps else Tolerance(Fraction(1, 10**400)))
+        asked = guarantee.tolerance
+        result = certified(asked if asked.eps else Tolerance(Fraction(1, 10**400)))
     gap = max(start.gap[1] for start in result.certificate.per_start)
     if result.certificate.ok or gap == math.inf:
         return result

@@ -1,14 +1,14 @@
 """A tree on its way to a certificate."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from dteps import __version__
 from dteps.dataset.dataset import Dataset
 from dteps.evaluate.evaluator import Evaluator
 from dteps.learn.polish import polish
 from dteps.learn.vocabulary import Vocabulary
-from dteps.problem.instance import Instance
+from dteps.support.observer import Observer
 from dteps.tree.draft import Draft
 from dteps.tree.tree import Tree
 
@@ -21,6 +21,7 @@ class Candidate:
     dataset: Dataset
     idea: Draft | None = None  # a tree to search from, which need not be within ε
     minimal: bool = False  # whether the vocabulary is proved to have no smaller tree
+    about: Mapping[str, Any] = field(default_factory=dict)  # for the tree file
 
     def __len__(self) -> int:
         return len(self.draft)
@@ -35,15 +36,12 @@ class Candidate:
             figures["value"] = float(1 - value if objective.complement else value)
         return figures
 
-    def tree(self, instance: Instance) -> Tree:
+    def tree(self) -> Tree:
         """In the model's words, without what does not matter where the tree goes."""
-        reached = self.evaluator.reached(self.draft)
-        source = instance.source
-        about = {
-            "model": Path(source.path).name,
-            "digest": source.digest,
-            "property": instance.property,
-            "dteps": __version__,
-        }
-        tree = polish(self.vocabulary.tree(self.draft), instance.problem, reached)
-        return replace(tree, about=about)
+        reached = self.evaluator.twin().reached(self.draft)  # an observer may ask from any thread
+        tree = polish(self.vocabulary.tree(self.draft), self.vocabulary.problem, reached)
+        return replace(tree, about=dict(self.about))
+
+    def offer(self, observer: Observer) -> None:
+        """Tell the observer that this is the best tree so far."""
+        observer.best_so_far(lambda: self.tree().dumps())

@@ -1,5 +1,7 @@
 """The smallest gap for each of several sizes, starting from a tree without a gap."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dteps.search import anneal
@@ -14,9 +16,10 @@ class Descent:
     def __init__(self, optimal: Candidate, climber: Climber, budget: Budget) -> None:
         self._optimal, self._climber, self._budget = optimal, climber, budget
         self._found: list[tuple[float, Draft]] = []
+        self._wanted = 0  # the size that the user asked for, if any
 
     def best_of_size(self, size: int) -> Draft:
-        size -= 1 - size % 2
+        self._wanted = size = size - 1 + size % 2
         sizes = [n for n in self._sizes() if size - 6 <= n != size] + [size]
         self._cut_and_grow(sorted(sizes), WORK)
         self._anneal([size])
@@ -63,6 +66,8 @@ class Descent:
                     self._keep(evaluator.gap(draft), draft)
 
     def _keep(self, gap: float, draft: Draft) -> None:
+        if len(draft) <= self._wanted and gap < self._gap(self._wanted):
+            replace(self._optimal, draft=draft).offer(self._budget.observer)
         self._found.append((gap, draft))
         self._budget.observer.improved(len(draft), gap, self._climber.evaluator.evaluations)
 

@@ -45,6 +45,8 @@ class Search:
 
         def report(draft: Draft) -> None:
             observer.improved(len(draft), start.evaluator.gap(draft), _evaluations(climbers))
+            if len(draft) < len(start):
+                replace(start, draft=draft).offer(observer)
 
         best, floor = compact(start.draft), 1  # no tree has fewer nodes than the floor
         report(best)

@@ -170,3 +170,21 @@ def test_annealing_takes_part_in_a_run_and_in_a_frontier(monkeypatch):
     sizes.clear()
     gaps = [result.certificate.gap for result in run.frontier(Observer())]
     assert sizes and gaps == sorted(set(gaps), reverse=True) and gaps[-1] == 0
+
+
+def test_the_observer_gets_the_first_learned_tree_and_each_smaller_one():
+    class Keeper(Observer):
+        def __init__(self):
+            self.trees, self.learned = [], None
+
+        def stage_finished(self, stage, seconds, figures):
+            self.learned = figures["nodes"] if stage == "learn" else self.learned
+
+        def best_so_far(self, tree_file):
+            self.trees.append(dteps.Tree.loads(tree_file()))
+
+    result = replace(ROBOT, search=Search(0.2)).execute(keeper := Keeper())
+    sizes = [tree.nodes for tree in keeper.trees]
+    assert sizes == sorted(set(sizes), reverse=True)
+    assert (sizes[0], sizes[-1]) == (keeper.learned, result.tree.nodes)
+    assert all(dteps.check(tree, ROBOT.model).ok for tree in keeper.trees)
