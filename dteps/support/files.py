@@ -18,14 +18,22 @@ _MARKS = (
 
 def read_text(path: Path | str) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with every line ending in \\n."""
+    return decode(read_bytes(path), path)
+
+
+def read_bytes(path: Path | str) -> bytes:
     try:
-        data = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except FileNotFoundError:
         raise InputError(f"there is no file {path}") from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder, not a file") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def decode(data: bytes | bytearray, path: Path | str) -> str:
+    """As `read_text`, for the content of a file."""
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
@@ -36,7 +44,7 @@ def read_text(path: Path | str) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes | bytearray) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
