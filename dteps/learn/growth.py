@@ -1,14 +1,17 @@
 """A tree that grows from the top, and can go on growing from where it stopped."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from dteps.learn.samples import Samples
 from dteps.learn.splitter import best_split, entropy
-from dteps.support.arrays import Ints
+from dteps.support.arrays import Bools, Floats, Ints
 from dteps.tree.draft import ELSE, FEATURE, LEAF, THEN, Draft, compact
+
+Splitter = Callable[[Ints, Bools, Ints, Ints, Floats], tuple[int, int, int] | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +29,10 @@ class _Bud:
 class Growth:
     """Splits by entropy, or as the draft `guide` does for as far as that goes."""
 
-    def __init__(self, samples: Samples, guide: Draft | None = None) -> None:
-        self._samples, self._guide = samples, guide
+    def __init__(
+        self, samples: Samples, guide: Draft | None = None, splitter: Splitter = best_split
+    ) -> None:
+        self._samples, self._guide, self._splitter = samples, guide, splitter
         self._nodes: list[list[int]] = []
         self._buds: list[_Bud] = []
         self._add(np.arange(len(samples)), 0, None if guide is None else 0)
@@ -63,7 +68,7 @@ class Growth:
             guides = guide[bud.guide, [THEN, ELSE]].tolist()
         else:
             rows, weights = samples.row[bud.members], samples.weight[bud.members]
-            test = best_split(samples.bins, samples.equality, rows, bud.labels, weights)
+            test = self._splitter(samples.bins, samples.equality, rows, bud.labels, weights)
             guides = [None, None]
         if test is not None:
             sides = zip(samples.split(bud.members, *test), guides, strict=True)
