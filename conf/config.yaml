@@ -43,6 +43,9 @@ workers: 1
 cache: true
 outputs: outputs
 
+# What a job answers to a sweeper that optimises
+optimized_metric: nodes
+
 hydra:
   run:
     dir: ${outputs}/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dteps import moved
 from dteps.errors import InputError, NoTreeError, UnsupportedError
 
 if TYPE_CHECKING:
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     from dteps.learn.estimator import TreeClassifier
     from dteps.pipeline.check import Check
     from dteps.tree.tree import Tree
+
+moved.serve()
 
 __version__ = "0.1.0"
 __all__ = [

@@ -4,6 +4,7 @@ import pytest
 
 from dteps.support.observer import Observer
 
+pytest_plugins = ["tests.command"]
 ROOT = Path(__file__).resolve().parents[1]
 
 

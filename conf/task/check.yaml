@@ -1,2 +1,2 @@
 # Apply a tree file to a model.
-_target_: dteps.cli.tasks.Check
+_target_: dteps.jobs.tasks.Check

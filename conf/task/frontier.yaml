@@ -1,2 +1,2 @@
 # Certified size against gap, from one node to gap 0.
-_target_: dteps.cli.tasks.Frontier
+_target_: dteps.jobs.tasks.Frontier

@@ -1,2 +1,2 @@
 # Learn a tree and certify it.
-_target_: dteps.cli.tasks.Learn
+_target_: dteps.jobs.tasks.Learn

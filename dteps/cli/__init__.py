@@ -1,1 +1,1 @@
-"""The Hydra entry point, its schema and the console."""
+"""From arguments to a composed config; the help page and the ui command."""

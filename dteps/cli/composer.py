@@ -1,43 +1,64 @@
 """Hydra, with its errors put in the user's terms."""
 
-import difflib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import ClassVar
 
-from hydra import version
-from hydra._internal.hydra import Hydra  # @hydra.main hides both the results and the errors
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
+from hydra import initialize_config_dir
+from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException, OverrideParseException
+from hydra.core.plugins import Plugins
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from dteps.errors import InputError
+from dteps.jobs.settings import CONF
+from dteps.jobs.spelling import suggestion, unknown
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-_EXTRAS = {"joblib": "joblib", "submitit_local": "slurm", "submitit_slurm": "slurm"}
+_EXTRAS = {
+    ("hydra/launcher", "joblib"): "joblib",
+    ("hydra/launcher", "submitit_local"): "slurm",
+    ("hydra/launcher", "submitit_slurm"): "slurm",
+    ("hydra/sweeper", "optuna"): "optuna",
+}
+
+
+class _FurtherFolders(SearchPathPlugin):
+    folders: ClassVar[list[Path]] = []
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        for folder in self.folders:
+            search_path.append("dteps" if folder == CONF else "command-line", f"file://{folder}")
 
 
 class Composer:
-    """The built-in options, and those in the user's `config_dir`."""
+    """Looks for options in `config_path`, then among the built-in ones, then in `config_dir`."""
 
-    def __init__(self, config_dir: Path | None = None) -> None:
-        version.setbase("1.3")
-        search_path = create_config_search_path(str(CONF))
+    def __init__(
+        self, config_dir: Path | None = None, config_path: Path | None = None, name: str = "config"
+    ) -> None:
+        for flag, folder in (("--config-dir", config_dir), ("--config-path", config_path)):
+            if folder and not folder.is_dir():
+                raise InputError(f"{flag}: there is no folder {folder}")
         if config_dir:
-            _check_folder(config_dir)
-            search_path.prepend(
-                "command-line", f"file://{config_dir.resolve()}", SearchPathQuery("schema")
-            )
+            _refuse_shadowed(config_dir)
+        first, *further = (folder.resolve() for folder in (config_path, CONF, config_dir) if folder)
         GlobalHydra.instance().clear()
-        self.hydra = Hydra.create_main_hydra2("dteps", search_path)
-        self.loader = self.hydra.config_loader
+        Plugins.instance().register(_FurtherFolders)
+        _FurtherFolders.folders = further
+        try:
+            initialize_config_dir(str(first), "dteps", version_base="1.3")
+        finally:
+            _FurtherFolders.folders = []
+        hydra = GlobalHydra.instance().hydra
+        assert hydra
+        self.hydra, self.loader, self.name = hydra, hydra.config_loader, name
 
     def options(self, group: str) -> list[str]:
         found = self.loader.get_group_options(group)
@@ -45,15 +66,24 @@ class Composer:
 
     def compose(self, overrides: list[str], sweep: bool = False) -> DictConfig:
         mode = RunMode.MULTIRUN if sweep else RunMode.RUN
+        with self.explaining(overrides):
+            return self.loader.load_configuration(self.name, overrides, mode)
+
+    @contextmanager
+    def explaining(self, overrides: list[str]) -> Iterator[None]:
+        """Turns Hydra's complaints about these overrides into an InputError."""
         try:
-            config = self.loader.load_configuration("config", overrides, mode)
+            yield
+        except InputError:
+            raise
         except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
             raise InputError(self._explain(error, overrides)) from None
-        return config
 
     def _explain(self, error: Exception, overrides: list[str]) -> str:
         if isinstance(error, OverrideParseException):
             return f"cannot read {error.override!r}: write key=value, or key=\"'odd value'\""
+        if isinstance(error, MissingConfigException) and error.missing_cfg_file == self.name:
+            return f"there is no config {self.name!r}: give its folder with --config-dir"
         groups = self.hydra.list_all_config_groups()
         defaults = self.loader.load_configuration("config", [], RunMode.RUN)
         text = str(error) or str(error.__cause__)
@@ -76,16 +106,9 @@ class Composer:
         return text.split("\n\nConfig search path")[0].strip()
 
     def _unknown_option(self, group: str, option: str) -> str:
-        if group == "hydra/launcher" and option in _EXTRAS:
-            extra = _EXTRAS[option]
+        if extra := _EXTRAS.get((group, option)):
             return f"{group}={option} needs the extra {extra!r}: pip install '.[{extra}]'"
         return unknown(group, option, self.options(group))
-
-
-def folders() -> list[Path]:
-    """Where the current job's options come from."""
-    sources = HydraConfig.get().runtime.config_sources
-    return [Path(source.path) for source in sources if source.schema == "file"]
 
 
 def _keys(node: object, prefix: str = "") -> Iterator[str]:
@@ -95,23 +118,7 @@ def _keys(node: object, prefix: str = "") -> Iterator[str]:
             yield from _keys(child, f"{prefix}{key}.")
 
 
-def unknown(key: str, value: object, options: Iterable[str]) -> str:
-    options = list(options)
-    listed = ", ".join(options) if len(options) < 20 else f"the names that `--help {key}` lists"
-    return f"unknown {key} {str(value)!r}.{suggestion(str(value), options)} Choose from {listed}."
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    known = sorted(known)
-    close = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.65) or [
-        name for name in known if len(word) > 2 and (word.startswith(name) or name.startswith(word))
-    ]
-    return f" Did you mean {close[0]!r}?" if close else ""
-
-
-def _check_folder(folder: Path) -> None:
-    if not folder.is_dir():
-        raise InputError(f"--config-dir: there is no folder {folder}")
+def _refuse_shadowed(folder: Path) -> None:
     for file in folder.glob("*/*.yaml"):
         if folder.resolve() != CONF and (CONF / file.relative_to(folder)).exists():
             raise InputError(f"{file} has the name of a built-in option, which wins: rename it")

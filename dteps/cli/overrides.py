@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterable
 
-from hydra.core.override_parser.types import Quote, QuotedString
-
 from dteps.errors import InputError
+from dteps.jobs import keys
+from dteps.jobs.spelling import assignments, quote, split
 
 TEXT_KEYS = {
-    *("model", "property", "properties", "tree", "qvbs", "outputs"),
-    *("tracking.experiment", "hydra.run.dir", "hydra.sweep.dir"),
+    *keys.TEXT_KEYS,
+    *("qvbs", "outputs", "tracking.experiment", "hydra.run.dir", "hydra.sweep.dir"),
 }
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _QUOTED = re.compile(rf"(?:{_STRING})(?:\s*,\s*(?:{_STRING}))*")
@@ -33,30 +33,13 @@ def rewrite(arguments: Iterable[str], sweep: bool) -> list[str]:
         elif name == "constants":
             overrides += _constants(value, sweep)
         elif name.startswith("constants."):
-            overrides.append(_constant(name.removeprefix("constants."), _split(value), sweep))
+            overrides.append(_constant(name.removeprefix("constants."), split(value), sweep))
         elif name in TEXT_KEYS and value != "null" and not _QUOTED.fullmatch(value):
-            values = _split(value) if sweep and not name.startswith("hydra.") else [value]
+            values = split(value) if sweep and not name.startswith("hydra.") else [value]
             overrides.append(f"{key}={','.join(map(quote, values))}")
         else:
             overrides.append(argument)
     return overrides
-
-
-def quote(text: str) -> str:
-    return QuotedString(text, Quote.single).with_quotes()
-
-
-def assignments(text: str) -> dict[str, list[str]]:
-    """`K=2,4,N=2` and `K=2,K=4,N=2` both give K two values and N one."""
-    values: dict[str, list[str]] = {}
-    name = ""
-    for part in filter(None, _split(text)):
-        if "=" in part:
-            name, part = (side.strip() for side in part.split("=", 1))
-        if not name.isidentifier() or not part:
-            raise InputError(f"cannot read the constants {text!r}: write constants=K=4,N=2")
-        values.setdefault(name, []).append(part)
-    return values
 
 
 def _constants(value: str, sweep: bool) -> list[str]:
@@ -74,14 +57,3 @@ def _constant(name: str, values: list[str], sweep: bool) -> str:
         for value in values
     )
     return f"++constants.{name}={','.join(kept)}"
-
-
-def _split(text: str) -> list[str]:
-    parts, depth = [""], 0
-    for token in re.findall(r'"[^"]*"|.', text, re.DOTALL):
-        depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
-        if token == "," and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += token
-    return [part.strip() for part in parts]

@@ -1,29 +1,18 @@
 """`python -m dteps ui`."""
 
 import os
-import re
-import shlex
+import sqlite3
 import sys
 import time
 import webbrowser
 from contextlib import closing, suppress
 from pathlib import Path
 
-from dteps.cli.console import shown
-from dteps.cli.processes import Group
 from dteps.errors import InputError
+from dteps.jobs.console import shown
+from dteps.jobs.processes import Group
 from dteps.tracking import ui
 from dteps.tracking.store import Store
-
-
-def where_to_look(store: Store) -> str:
-    """The command or address that shows a store's runs."""
-    if store.server:
-        return re.sub(r"//[^/]*@", "//", store.server)  # without a password
-    default = store.directory == Path("outputs").resolve()
-    return "python -m dteps ui" + (
-        "" if default else f" outputs={shlex.quote(shown(store.directory))}"
-    )
 
 
 def serve(arguments: list[str]) -> int:
@@ -37,6 +26,10 @@ def serve(arguments: list[str]) -> int:
     store = Store(Path(settings["outputs"]).expanduser().resolve())
     if not store.database.is_file():
         raise InputError(f"no runs in {store.directory}: run dteps first, or give outputs=DIR")
+    try:
+        store.prepare()
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"cannot open {store.database}: {error}") from None
     try:
         port = ui.free_port(int(settings["port"] or 5000))
     except InputError:

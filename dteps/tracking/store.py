@@ -2,10 +2,17 @@
 
 import json
 import os
+import shlex
+import tempfile
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+from dteps.errors import InputError
+from dteps.support.files import write_atomically
+from dteps.tracking import database
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -25,13 +32,14 @@ DEFAULTS = {
 }
 # A saved view of the run table, since MLflow's own shows no metric or parameter.
 VIEW = "dteps"
+_VIEW_TAG = f"mlflow.sharedViewState.{VIEW}"
 _COLUMNS = [
-    *(f"metrics.`{name}`" for name in ("nodes", "comparisons", "gap", "seconds")),
+    *(f"metrics.`{name}`" for name in ("nodes", "lower_bound", "comparisons", "gap", "seconds")),
     *(f"params.`{name}`" for name in ("eps", "dataset", "impurity")),
 ]
 _EXPERIMENT_TAGS = {
     "mlflow.experimentKind": "custom_model_development",  # not the GenAI pages
-    f"mlflow.sharedViewState.{VIEW}": json.dumps({"selectedColumns": _COLUMNS}),
+    _VIEW_TAG: json.dumps({"selectedColumns": _COLUMNS}),
 }
 
 
@@ -53,7 +61,7 @@ class Store:
 
     @property
     def uri(self) -> str:
-        return self.server or f"sqlite:///{self.database}"
+        return self.server or f"sqlite:///{quote(str(self.database))}"
 
     def open(self) -> "tuple[MlflowClient, str]":
         """A client and the experiment's id. Creates what is missing."""
@@ -64,16 +72,45 @@ class Store:
         if self.server:
             client = MlflowClient(self.uri)
             return client, self._experiment_id(client)
-        # MLflow's migrations survive neither a second process nor a kill.
-        unfinished = self.directory / "mlflow.unfinished"
         with FileLock(self.directory / "mlflow.lock"):
-            if unfinished.exists() or not self.database.exists():
-                unfinished.touch()
-                for leftover in (self.database, self.directory / "mlflow.db-journal"):
-                    leftover.unlink(missing_ok=True)
+            self._set_aside_if_unfinished()
+            if not self.database.exists():
+                self._create()
+            self.prepare()
             client = MlflowClient(self.uri)
-            unfinished.unlink(missing_ok=True)
             return client, self._experiment_id(client)
+
+    def prepare(self) -> None:
+        """Refuse a local store that MLflow cannot read, and mend one that has been moved."""
+        if complaint := self.schema_complaint():
+            raise InputError(complaint)
+        database.relocate(self.database, self.artifacts, _VIEW_TAG)
+
+    def schema_complaint(self) -> str | None:
+        upgrade = f"mlflow db upgrade {shlex.quote(self.uri)}"
+        complaints = {
+            "older": f"is from an older MLflow; back it up, then run: {upgrade}",
+            "newer": "is from a newer MLflow; run: pip install --upgrade mlflow",
+        }
+        age = database.schema_age(self.database)
+        return age and f"{self.database} {complaints[age]}"
+
+    def _create(self) -> None:
+        """Elsewhere, since MLflow's migrations do not survive a kill."""
+        from mlflow import MlflowClient
+
+        with tempfile.TemporaryDirectory() as folder:
+            draft = Store(Path(folder))
+            MlflowClient(draft.uri)
+            write_atomically(self.database, draft.database.read_bytes())
+
+    def _set_aside_if_unfinished(self) -> None:
+        """Version 0.1.0 created its store in place, and marked it for as long as that took."""
+        marker = self.directory / "mlflow.unfinished"
+        if marker.exists() and self.database.exists() and not database.has_runs(self.database):
+            names = (self.directory / f"mlflow.unfinished-{n}.db" for n in count(1))
+            self.database.rename(next(name for name in names if not name.exists()))
+        marker.unlink(missing_ok=True)
 
     def _experiment_id(self, client: "MlflowClient") -> str:
         from mlflow.exceptions import MlflowException

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dteps import __version__
+from dteps.errors import InputError
 from dteps.support.observer import Observer
 from dteps.tracking.store import Store
 
@@ -120,6 +121,8 @@ class Tracker(Observer):
         if self.error is None:
             try:
                 step()
+            except InputError as error:
+                self.error = str(error)
             except Exception as error:  # whatever MLflow does, the tree must still be saved
                 self.error = (str(error).strip() or repr(error)).splitlines()[0][:300]
 

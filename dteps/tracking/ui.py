@@ -3,10 +3,10 @@
 import socket
 import sqlite3
 import sys
-from contextlib import closing
 from http.client import HTTPConnection, HTTPException
 
 from dteps.errors import InputError
+from dteps.tracking.database import connect
 from dteps.tracking.store import OFFLINE, VIEW, Store
 
 HOST = "127.0.0.1"
@@ -18,7 +18,7 @@ def server_command(store: Store, port: int) -> list[str]:
     return [
         *(sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port)),
         *("--backend-store-uri", store.uri, "--workers", "1"),
-        *("--artifacts-destination", str(store.artifacts)),
+        *("--artifacts-destination", store.artifacts.as_uri()),
     ]
 
 
@@ -46,7 +46,7 @@ def answers(port: int) -> bool:
 
 def latest_runs(store: Store, port: int) -> str:
     """The address of the runs of the experiment that was used last."""
-    with closing(sqlite3.connect(store.database, timeout=20)) as database:
+    with connect(store.database) as database:
         query = "select experiment_id from runs where deleted_time is null order by start_time desc"
         try:
             row = database.execute(query).fetchone()

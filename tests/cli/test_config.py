@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -9,8 +10,10 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.utils import instantiate
 from omegaconf import OmegaConf
 
-from dteps.cli import plan, schema
-from dteps.cli.composer import CONF, Composer
+from dteps.cli.composer import Composer
+from dteps.jobs import schema
+from dteps.jobs.settings import CONF
+from dteps.jobs.spelling import split
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 GROUPS = sorted(folder.name for folder in CONF.iterdir() if folder.is_dir())
@@ -59,11 +62,13 @@ def test_portfolios(name, size):
     ],
 )
 def test_ablations_differ_in_every_job_and_use_the_papers_setting(name, size):
-    composer = Composer()
-    batch = plan.expand(composer, composer.compose([f"+experiment={name}"], sweep=True))
-    jobs = [read(*overrides) for overrides in batch]
+    swept = Composer().compose([f"+experiment={name}"], sweep=True).hydra.sweeper.params or {}
+    axes = [[f"{key}={value}" for value in split(values)] for key, values in swept.items()]
+    jobs = [read(f"+experiment={name}", *overrides) for overrides in product(*axes)]
     assert len(set(map(repr, jobs))) == size
-    assert {(job.options["search"], job.tolerance.mode) for job in jobs} == {(None, "scaled")}
+    assert {(job.options["search"], job.arguments["tolerance"].mode) for job in jobs} == {
+        (None, "scaled")
+    }
 
 
 def test_cases_are_those_of_the_index(shared):

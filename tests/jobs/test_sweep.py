@@ -7,7 +7,7 @@ import signal
 import psutil
 import pytest
 
-from dteps.cli.plots import Point, quantiles, size_against_eps
+from dteps.jobs.plots import Point, quantiles, size_against_eps
 from dteps.tracking.store import Store
 
 QUICK = ("-m", "search=none", "export=none")

@@ -7,6 +7,7 @@ import atexit
 import math
 import mmap
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -18,13 +19,18 @@ from dataclasses import replace
 from multiprocessing import Pipe
 from pathlib import Path
 
-from dteps.cli import memory
-from dteps.cli.processes import Group
-from dteps.cli.settings import Outcome, Settings
-from dteps.cli.worker import LOG
+from dteps.jobs import memory
+from dteps.jobs.console import shown
+from dteps.jobs.processes import Group
+from dteps.jobs.settings import LOG, Outcome, Settings
 
 GRACE = 60  # the least number of seconds that a job has for certifying after its timeout
-_ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+# Imports make many objects and little garbage, so the collector is slowed down before them.
+_START = (
+    "import gc, sys; gc.set_threshold(100_000); from dteps.jobs.worker import main; "
+    "main(*map(int, sys.argv[1:]))"
+)
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Worker:
@@ -36,9 +42,9 @@ class Worker:
         self.problem: object = None  # whose model it holds
         self.connection, theirs = Pipe()
         self._group = Group()
-        environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
+        environment = os.environ | _ONE_THREAD
         environment |= {
-            "PYTHONPATH": os.pathsep.join(sys.path),
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
             "PYTHONIOENCODING": "utf-8:replace",
         }
         with tempfile.TemporaryFile(buffering=0) as flag, theirs:
@@ -46,7 +52,7 @@ class Worker:
             self.stop = mmap.mmap(flag.fileno(), 1)  # what `should_stop` reads over there
             passed = (theirs.fileno(), flag.fileno())
             self.process = self._group.start(
-                [sys.executable, "-P", "-u", "-m", "dteps.cli.worker", *map(str, passed)],
+                [sys.executable, "-P", "-u", "-c", _START, *map(str, passed)],
                 pass_fds=passed,
                 env=environment,
                 stdout=subprocess.DEVNULL,
@@ -70,7 +76,7 @@ class Worker:
 class Supervisor:
     """Calls the worker's messages on every listener that has a method of that name.
 
-    `presses` counts Ctrl-C. The first asks for the best tree so far, and the second ends the job.
+    `presses` counts interrupts. The first asks for the best tree so far, and the second ends the job.
     """
 
     def __init__(
@@ -86,10 +92,11 @@ class Supervisor:
         self._limit = settings.max_memory or memory.default_limit()
         self._deadline = time.monotonic() + (settings.timeout or math.inf)
         self._stage, self._has_tree, self._announced = "load", False, ""
+        self._checkpoint: Path | None = None
 
     def run(self) -> Outcome:
         settings, worker = self._settings, Worker.shared()
-        problem = (settings.model, settings.constants, settings.property)
+        problem = [settings.arguments[key] for key in ("model", "constants", "property")]
         if (
             worker.problem not in (None, problem)
             and memory.used(worker.process.pid) > self._limit / 2
@@ -103,11 +110,20 @@ class Supervisor:
         except BaseException:
             worker.close()
             raise
+        if outcome.reason and self._checkpoint and self._checkpoint.exists():
+            resume = f"resume with tree={shlex.quote(shown(self._checkpoint))}"
+            outcome = replace(
+                outcome,
+                reason=f"{outcome.reason}. The best tree so far is saved, uncertified: {resume}",
+                files=[*outcome.files, self._checkpoint.name],
+            )
         return replace(outcome, interrupted=self._presses() > 0)
 
     def _watch(self, worker: Worker) -> Outcome:
         with suppress(ConnectionError):
-            worker.connection.send((self._settings, self._directory))
+            worker.connection.send(
+                (self._settings, self._directory, Path.cwd(), os.environ | _ONE_THREAD)
+            )
         next_look = 0.0
         while True:
             try:
@@ -133,12 +149,14 @@ class Supervisor:
             self._has_tree |= self._stage == "search"
         elif name == "stage_finished":
             self._has_tree |= arguments[0] == "learn"
+        elif name == "checkpoint":
+            self._has_tree, self._checkpoint = True, Path(str(arguments[0]))
         for listener in self._listeners:
             if method := getattr(listener, name, None):
                 method(*arguments)
 
     def _reason_to_end(self, worker: Worker) -> str | None:
-        size = memory.used(worker.process.pid, children=self._settings.workers > 1)
+        size = memory.used(worker.process.pid)
         self.peak_memory = max(self.peak_memory, size)
         if complaint := memory.complaint(size, self._limit):
             return f"{complaint} (stage {self._stage}): allow more, or use a smaller model"

@@ -11,12 +11,13 @@ class Group:
     """A process group of its own, out of reach of the terminal's Ctrl-C.
 
     Its leader is a shell that waits on a pipe from this process. However this process ends, the
-    pipe closes and the shell kills the group, even while Storm holds a member's GIL.
+    pipe closes and the shell kills the group, even while Storm holds a member's GIL. It ignores
+    SIGTERM, which Slurm sends to every process of a job.
     """
 
     def __init__(self) -> None:
         leader = subprocess.Popen(
-            ["/bin/sh", "-c", "read line; kill -s KILL 0"],
+            ["/bin/sh", "-c", "trap '' TERM; read line; kill -s KILL 0"],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

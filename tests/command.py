@@ -1,3 +1,5 @@
+"""Fixtures that run the command line."""
+
 import json
 import os
 import signal
@@ -10,9 +12,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from dteps.cli.main import main
-
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[1]
 
 
 @pytest.fixture
@@ -23,15 +23,17 @@ def plugins():
 @pytest.fixture
 def dteps(tmp_path, capsys):
     """The command in this process, so that tests share one warm worker. Untracked by default."""
+    from dteps.cli.main import main
 
     def run(*arguments):
-        handler = signal.getsignal(signal.SIGINT)
+        handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
         defaults = [f"outputs={tmp_path}", f"hydra.run.dir={tmp_path / 'run'}", "tracking=none"]
         typed = {argument.partition("=")[0] for argument in arguments}
         try:
             status = main([*arguments, *(d for d in defaults if d.partition("=")[0] not in typed)])
         finally:
-            signal.signal(signal.SIGINT, handler)
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
         out, err = capsys.readouterr()
         file = tmp_path / "run" / "result.json"
         result = json.loads(file.read_text()) if file.exists() else None

@@ -1,11 +1,14 @@
 """Progress on standard error. Standard output is for results."""
 
+import re
+import shlex
 import shutil
 import sys
 import time
 from pathlib import Path
 
 from dteps.support.observer import Observer
+from dteps.tracking.store import Store
 
 HEARTBEAT = 10  # seconds between progress lines where they cannot be redrawn
 
@@ -67,5 +70,23 @@ def number(value: float) -> str:
 
 
 def shown(path: Path) -> str:
-    """Relative to the working directory, if it is inside."""
-    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    """Relative to where the command was typed, if it is inside."""
+    start = _typed_in()
+    return str(path.relative_to(start) if path.is_relative_to(start) else path)
+
+
+def where_to_look(store: Store) -> str:
+    """The command or address that shows a store's runs."""
+    if store.server:
+        return re.sub(r"//[^/]*@", "//", store.server)  # without a password
+    default = store.directory == (_typed_in() / "outputs").resolve()
+    return "python -m dteps ui" + (
+        "" if default else f" outputs={shlex.quote(shown(store.directory))}"
+    )
+
+
+def _typed_in() -> Path:
+    """The working directory before hydra.job.chdir=true changed it."""
+    from hydra.utils import to_absolute_path  # late, so that the worker starts before Hydra loads
+
+    return Path(to_absolute_path("."))

@@ -22,15 +22,11 @@ def default_limit() -> int:
     return int(_SHARE * min(limits))
 
 
-def used(pid: int, children: bool = False) -> int:
-    """Resident bytes. Of forked children, only what they do not share."""
-    total = 0
+def used(pid: int) -> int:
+    """Resident bytes."""
     with suppress(psutil.Error):
-        process = psutil.Process(pid)
-        total = process.memory_info().rss
-        for child in process.children(recursive=True) if children else ():
-            total += child.memory_full_info().uss
-    return total
+        return psutil.Process(pid).memory_info().rss
+    return 0
 
 
 def complaint(size: int, limit: int) -> str | None:

@@ -1,8 +1,6 @@
-"""Checks a composed config, before anything heavy is imported."""
+"""From a composed config to a job's settings, checked before anything heavy is imported."""
 
-import math
 import os
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +8,17 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from dteps.cli.composer import CONF, folders, suggestion, unknown
-from dteps.cli.overrides import assignments
-from dteps.cli.settings import ROBOT, Option, Settings
 from dteps.errors import InputError
+from dteps.jobs import keys
+from dteps.jobs.settings import CONF, ROBOT, Option, Settings
+from dteps.jobs.spelling import suggestion, unknown
 from dteps.support.tolerance import MODES, Tolerance
 from dteps.tracking.store import Store
 
+# The config groups. Each but task and export reaches `Run` as the argument of its name.
 ONE_CLASS = ("task", "dataset", "impurity", "actions", "learner")
 ONE_CLASS_OR_NONE = ("stopping", "pruning", "search")
 MANY_CLASSES = ("reductions", "predicates", "export")
-_UNITS = {"M": 10**6, "G": 10**9, "T": 10**12, "MI": 2**20, "GI": 2**30, "TI": 2**40}
 
 
 def resolved(config: DictConfig) -> dict[str, Any]:
@@ -42,29 +40,30 @@ def read(config: DictConfig) -> Settings:
             "a case needs its model: add qvbs=DIR, where DIR is the folder benchmarks/mdp of the "
             "Quantitative Verification Benchmark Set (https://github.com/ahartmanns/qcomp)"
         )
-    if not isinstance(values["cache"], bool):
-        raise InputError(f"cache must be true or false, not {values['cache']!r}")
+
+    def get(key: str, reader: keys.Reader) -> Any:
+        return reader(key, values[key])
+
+    arguments = {key: get(key, reader) for key, reader in keys.RUN_KEYS.items()}
+    arguments["model"] = arguments["model"] or ROBOT
+    arguments["tolerance"] = Tolerance.of(values["eps"], get("tolerance", keys.one_of(*MODES)))
     return Settings(
-        model=_file(values, "model") or ROBOT,
-        property=None if values["property"] is None else str(values["property"]),
-        properties=_file(values, "properties"),
-        constants=_constants(values["constants"]),
-        tolerance=Tolerance.of(values["eps"], _one_of(values, "tolerance", *MODES)),
-        fallback=_one_of(values, "fallback", "uniform", "forbid"),
-        certify=_one_of(values, "certify", "auto", "exact"),
-        tree=_file(values, "tree"),
-        max_nodes=None if values["max_nodes"] is None else _integer(values, "max_nodes", 1),
-        seed=_integer(values, "seed", 0, 2**32 - 1),
-        workers=_integer(values, "workers", 1),
-        timeout=None if values["timeout"] is None else _positive("timeout", values["timeout"]),
-        max_memory=_bytes(values["max_memory"]),
-        cache=_outputs(values) / "cache" if values["cache"] else None,
-        store=store(values),
+        arguments=arguments,
         options=_options(values),
         lists={group: _list(group, values[group]) for group in MANY_CLASSES},
         portfolio=_portfolio(values["portfolio"]),
+        timeout=get("timeout", keys.optional(keys.positive)),
+        max_memory=get("max_memory", keys.optional(keys.size)),
+        cache=_outputs(values) / "cache" if get("cache", keys.boolean) else None,
+        store=store(values),
         plugins=[folder for folder in folders() if folder != CONF],
     )
+
+
+def folders() -> list[Path]:
+    """Where the current job's options come from."""
+    sources = HydraConfig.get().runtime.config_sources
+    return [keys.path(source.path) for source in sources if source.schema == "file"]
 
 
 def store(values: dict[str, Any]) -> Store | None:
@@ -72,7 +71,7 @@ def store(values: dict[str, Any]) -> Store | None:
     if not tracking:
         return None
     server = None
-    if _one_of(tracking, "store", "local", "server") == "server":
+    if keys.one_of("local", "server")("store", tracking["store"]) == "server":
         server = os.environ.get("MLFLOW_TRACKING_URI")
         if not server:
             raise InputError("tracking=server needs the server's address in MLFLOW_TRACKING_URI")
@@ -110,64 +109,14 @@ def _check_keys(values: dict[str, Any]) -> None:
     for key in sorted(values.keys() - known):
         raise InputError(f"unknown key {key!r}.{suggestion(key, known)} --help lists the keys.")
     for key in sorted(known - values.keys()):
-        raise InputError(f"{key} cannot be removed")
+        raise InputError(
+            f"the key {key} is missing: no key can be removed, and a config of your own "
+            "needs `defaults: [config, _self_]`"
+        )
 
 
 def _outputs(values: dict[str, Any]) -> Path:
-    return Path(str(values["outputs"])).expanduser().resolve()
-
-
-def _file(values: dict[str, Any], key: str) -> Path | None:
-    if values[key] is None:
-        return None
-    path = Path(os.path.expanduser(str(values[key])))
-    if os.path.isdir(path):
-        raise InputError(f"{key}={values[key]} must be a file, not a folder")
-    if not os.path.exists(path):
-        raise InputError(f"the {key} file {path} does not exist")
-    return path.absolute()
-
-
-def _one_of(values: dict[str, Any], key: str, *options: str) -> str:
-    if values[key] not in options:
-        raise InputError(unknown(key, values[key], options))
-    return values[key]
-
-
-def _integer(values: dict[str, Any], key: str, least: int, most: float = math.inf) -> int:
-    value = values[key]
-    if type(value) is not int or not least <= value <= most:
-        limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise InputError(f"{key} must be a whole number {limits}, not {value!r}")
-    return value
-
-
-def _positive(key: str, value: Any) -> float:
-    if type(value) not in (int, float) or not 0 < value < math.inf:
-        unit = " of seconds" if key == "timeout" else ""
-        raise InputError(f"{key} must be a positive number{unit}, not {value!r}")
-    return value
-
-
-def _bytes(value: Any) -> int | None:
-    if value is None:
-        return None
-    match = re.fullmatch(r"(\d*\.?\d+) *([MGT]I?)B?", str(value).upper())
-    if not match or float(match[1]) == 0:
-        raise InputError(f"max_memory must be a size such as 500MB or 8GB, not {value!r}")
-    return int(float(match[1]) * _UNITS[match[2]])
-
-
-def _constants(given: Any) -> dict[str, str]:
-    if isinstance(given, dict):
-        return {
-            str(name): str(value).lower() if isinstance(value, bool) else str(value)
-            for name, value in given.items()
-        }
-    named = assignments(str(given or ""))
-    if any(len(values) > 1 for values in named.values()):
-        raise InputError(f"cannot read the constants {given!r}: write constants=K=4,N=2")
-    return {name: values[0] for name, values in named.items()}
+    return keys.path(values["outputs"]).resolve()
 
 
 def _option(key: str, node: Any) -> Option:
@@ -182,7 +131,7 @@ def _options(values: dict[str, Any]) -> dict[str, Option | None]:
         for group in (*ONE_CLASS, *ONE_CLASS_OR_NONE)
     }
     if "effort" in (values["search"] or {}):
-        _positive("search.effort", values["search"]["effort"])
+        keys.positive("search.effort", values["search"]["effort"])
     return options
 
 

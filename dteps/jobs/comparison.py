@@ -6,15 +6,16 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from dteps.cli.console import number, shown
-from dteps.cli.job import label
-from dteps.cli.plan import PROBLEM_KEYS, Job, Record, describe
-from dteps.cli.plots import Point, plot
+from dteps.jobs.console import number, shown
+from dteps.jobs.plan import PROBLEM_KEYS, Job, Record, describe
+from dteps.jobs.plots import Point, plot
+from dteps.jobs.spelling import label
 from dteps.support.files import write_atomically
 
 Row = tuple[Job, Record | None]
 _SHOWN = ("nodes", "depth", "comparisons", "value", "gap", "certificate")
 _SAVED = (*_SHOWN, "optimum", "eps", "tolerance", "states")
+_OPTIONAL = ("lower_bound",)  # columns only where some job has them
 
 
 def write(rows: list[Row], folder: Path) -> tuple[str, list[Path]]:
@@ -57,15 +58,25 @@ def _reason(record: Record | None) -> str:
     return record.outcome.reason if record else "did not finish"
 
 
+def _varied(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(key for job, _ in rows for key in job.varied))
+
+
+def _optional(rows: list[Row]) -> list[str]:
+    results = [record.outcome.result for _, record in rows if record]
+    return [key for key in _OPTIONAL if any(result.get(key) is not None for result in results)]
+
+
 def _table(rows: list[Row]) -> str:
-    cells = [["job", *map(label, rows[0][0].varied), *_SHOWN, "seconds"]]
+    varied, columns = _varied(rows), [*_SHOWN, *_optional(rows)]
+    cells = [["job", *map(label, varied), *columns, "seconds"]]
     for job, record in rows:
         result = record.outcome.result if record else {}
-        figures = [result.get(key, "-") for key in _SHOWN]
+        figures = ["-" if result.get(key) is None else result[key] for key in columns]
         cells.append(
             [
                 str(job.number),
-                *job.varied.values(),
+                *(job.varied.get(key, "-") for key in varied),
                 *(figure if isinstance(figure, str) else number(figure) for figure in figures),
                 f"{record.seconds:.1f}" if record else "-",
             ]
@@ -75,16 +86,17 @@ def _table(rows: list[Row]) -> str:
 
 
 def _csv(rows: list[Row]) -> str:
-    varied = [key for key in rows[0][0].varied if key not in _SAVED]
+    saved = [*_SAVED, *_optional(rows)]
+    varied = [key for key in _varied(rows) if key not in saved]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["job", *varied, *_SAVED, "seconds", "status", "reason", "folder"])
+    writer.writerow(["job", *varied, *saved, "seconds", "status", "reason", "folder"])
     for job, record in rows:
         known = {**job.varied, **(record.outcome.result if record else {})}
         cells = [
             job.number,
-            *(job.varied[key] for key in varied),
-            *(known.get(key, "") for key in _SAVED),
+            *(job.varied.get(key, "") for key in varied),
+            *(known.get(key, "") for key in saved),
             round(record.seconds, 3) if record else "",
             record.outcome.status if record else "",
             _reason(record),
@@ -96,6 +108,6 @@ def _csv(rows: list[Row]) -> str:
 
 def _inert(cell: object) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    text = str(cell)
+    text = "" if cell is None else str(cell)
     formula = text.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{text}" if formula and not re.fullmatch(r"[-+\d.eE]+", text) else text

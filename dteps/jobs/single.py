@@ -4,19 +4,18 @@ import sys
 from pathlib import Path
 
 from hydra._internal.callbacks import Callbacks
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import run_job
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 
-from dteps.cli import interrupts, job, schema
-from dteps.cli.composer import Composer
-from dteps.cli.console import Console, shown
-from dteps.cli.ui import where_to_look
+from dteps.jobs import interrupts, job, schema
+from dteps.jobs.console import Console, shown, where_to_look
 from dteps.tracking.tracker import Tracker
 
 
-def run(composer: Composer, config: DictConfig) -> int:
+def run(loader: ConfigLoader, config: DictConfig) -> int:
     config.hydra.mode = RunMode.RUN
     HydraConfig.instance().set_config(config)
     settings = schema.read(config)
@@ -35,18 +34,16 @@ def run(composer: Composer, config: DictConfig) -> int:
                 print(f"dteps: {outcome.reason}", file=sys.stderr)
         finally:
             if tracker:
-                pressed = interrupts.presses()
-                tracker.wait(give_up=lambda: interrupts.presses() > pressed)
+                pressed = interrupts.keystrokes()
+                tracker.wait(give_up=lambda: interrupts.keystrokes() > pressed)
         if tracker and tracker.error:
             console.warn(f"MLflow has not recorded this run: {tracker.error}")
         elif store and outcome.report:
             print(f"{'MLflow':<12} {where_to_look(store)}")
         return outcome.status
 
-    callbacks = Callbacks(config)
-    callbacks.on_run_start(config=config, config_name="config")
-    returned = run_job(
-        task, config, "hydra.run.dir", None, HydraContext(composer.loader, callbacks)
-    )
-    callbacks.on_run_end(config=config, config_name="config", job_return=returned)
+    callbacks, name = Callbacks(config), config.hydra.job.config_name
+    callbacks.on_run_start(config=config, config_name=name)
+    returned = run_job(task, config, "hydra.run.dir", None, HydraContext(loader, callbacks))
+    callbacks.on_run_end(config=config, config_name=name, job_return=returned)
     return returned.return_value

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dteps.support.tolerance import Tolerance
 from dteps.tracking.store import Store
 
-ROBOT = Path(__file__).resolve().parents[1] / "models" / "robot.prism"
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+LOG = "dteps.log"
+ROBOT = _PACKAGE / "models" / "robot.prism"
 ROBOT_PROPERTY = 'Pmax=? [!"dead" U "repair"]'
 
 Option = dict[str, Any]  # a class as `_target_`, and its arguments
@@ -15,24 +17,14 @@ Option = dict[str, Any]  # a class as `_target_`, and its arguments
 
 @dataclass(frozen=True)
 class Settings:
-    model: Path
-    property: str | None
-    properties: Path | None
-    constants: dict[str, str]
-    tolerance: Tolerance
-    fallback: str
-    certify: str
-    tree: Path | None
-    max_nodes: int | None
-    seed: int
-    workers: int
+    arguments: dict[str, Any]  # of `Run`, from the plain keys
+    options: dict[str, Option | None]  # of the groups that choose one class
+    lists: dict[str, list[Option]]  # of the groups that choose several
+    portfolio: list[tuple[Option, Option]]
     timeout: float | None
     max_memory: int | None
     cache: Path | None
     store: Store | None
-    options: dict[str, Option | None]  # of the groups that choose one class
-    lists: dict[str, list[Option]]  # of the groups that choose several
-    portfolio: list[tuple[Option, Option]]
     plugins: list[Path]  # the user's config folders, which may also hold Python modules
 
 
@@ -43,4 +35,4 @@ class Outcome:
     report: str = ""  # for the console
     result: dict[str, Any] = field(default_factory=dict)  # result.json
     files: list[str] = field(default_factory=list)  # relative to the job's folder
-    interrupted: bool = False  # by Ctrl-C, so that a sweep does the job again
+    interrupted: bool = False  # by Ctrl-C or SIGTERM, so that a sweep does the job again

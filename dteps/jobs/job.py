@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 from omegaconf import DictConfig
 
-from dteps.cli.console import Console
-from dteps.cli.settings import ROBOT, Outcome, Settings
-from dteps.cli.supervisor import Supervisor
-from dteps.cli.worker import LOG
+from dteps.jobs.console import Console
+from dteps.jobs.settings import LOG, ROBOT, Outcome, Settings
+from dteps.jobs.spelling import label
+from dteps.jobs.supervisor import Supervisor
 from dteps.tracking.tracker import Tracker
 
 
@@ -60,11 +60,3 @@ def run_name(config: DictConfig) -> str:
         if override.lstrip("+").partition("=")[0].partition(".")[0] not in unsaid
     ]
     return " ".join([config.hydra.runtime.choices.get("case") or model, *typed])
-
-
-def label(override: str) -> str:
-    """An override as people write it."""
-    key, equals, value = override.partition("=")
-    if len(value) > 1 and value[0] == value[-1] == "'":
-        value = value[1:-1].replace("\\'", "'")
-    return key.lstrip("+").removeprefix("constants.") + equals + value

@@ -1,0 +1,42 @@
+"""From a job's settings to its task, its run object and its exporters."""
+
+from pathlib import Path
+from typing import Any
+
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
+
+from dteps.errors import InputError
+from dteps.jobs.settings import Option, Outcome, Settings
+from dteps.jobs.tasks import Task
+from dteps.support.observer import Observer
+
+
+def perform(settings: Settings, directory: Path, observer: Observer) -> Outcome:
+    task = _create(settings.options["task"])
+    arguments = (task if isinstance(task, Task) else Task()).accept(settings.arguments)
+
+    from dteps.pipeline.cache import SolveCache
+    from dteps.pipeline.run import Run
+
+    options = {group: _create(o) for group, o in settings.options.items() if group != "task"}
+    lists = {group: tuple(map(_create, parts)) for group, parts in settings.lists.items()}
+    exporters = lists.pop("export")
+    run = Run(
+        portfolio=tuple((_create(data), _create(weights)) for data, weights in settings.portfolio),
+        cache=SolveCache(settings.cache) if settings.cache else None,
+        **{**arguments, **options, **lists},
+    )
+    return task.perform(run, exporters, directory, observer)
+
+
+def _create(option: Option | None) -> Any:
+    if option is None:
+        return None
+    try:
+        return instantiate(option, _convert_="all")
+    except InstantiationException as error:
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        raise InputError(f"cannot create {option['_target_']}: {cause}") from None

@@ -1,0 +1,134 @@
+"""The tasks that conf/task names: from a run object to files and a report.
+
+A new task is a subclass of `Task` and a YAML file. Each imports its pipeline only when it runs,
+so that bad input is refused before numba loads.
+"""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from dteps.errors import InputError, UnsupportedError
+from dteps.jobs import folder
+from dteps.jobs.settings import ROBOT, ROBOT_PROPERTY, Outcome
+from dteps.problem.fit import require_fit
+from dteps.problem.reading import read_model
+from dteps.support.observer import Observer
+from dteps.tree.tree import Tree
+
+if TYPE_CHECKING:
+    from dteps.export.exporters import Exporter
+    from dteps.pipeline.run import Run
+
+Arguments = dict[str, Any]  # of `Run`
+
+
+class Answer(Protocol):
+    """What a task's pipeline returns."""
+
+    @property
+    def ok(self) -> bool: ...
+
+    def summary(self) -> str: ...
+
+    def to_json(self) -> dict[str, Any]: ...
+
+    def save(self, directory: Path) -> list[Path]: ...
+
+
+class Task:
+    def accept(self, arguments: Arguments) -> Arguments:
+        """Fill in the property, and refuse a tree that does not fit before anything is solved."""
+        if arguments["tree"]:
+            tree = Tree.load(arguments["tree"])
+            require_fit(tree, read_model(arguments["model"], arguments["constants"]), Observer())
+        if arguments["model"] == ROBOT and not (arguments["property"] or arguments["properties"]):
+            return arguments | {"property": ROBOT_PROPERTY}
+        return arguments
+
+    def perform(
+        self, run: "Run", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
+    ) -> Outcome:
+        raise NotImplementedError
+
+
+class Learn(Task):
+    def perform(
+        self, run: "Run", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
+    ) -> Outcome:
+        result = run.execute(observer)
+        folder.clear(directory, keep=[run.tree])
+        result.save(directory)
+        files = [directory / "tree.json", directory / "result.json"]
+        files += export(result, exporters, directory, observer)
+        figures = result.to_json()
+        report = f"{str(result.tree).rstrip()}\n\n{verdict(figures)}"
+        return Outcome(0, "", report, figures, _names(files, directory))
+
+
+class Check(Task):
+    def accept(self, arguments: Arguments) -> Arguments:
+        if not arguments["tree"]:
+            raise InputError("task=check needs a tree: add tree=FILE")
+        own = Tree.load(arguments["tree"]).about.get("property")
+        if isinstance(own, str) and not (arguments["property"] or arguments["properties"]):
+            arguments = arguments | {"property": own}
+        return super().accept(arguments)
+
+    def perform(
+        self, run: "Run", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
+    ) -> Outcome:
+        from dteps.pipeline.check import check
+
+        return deliver(check(run, observer), run, directory, "the tree fails the check")
+
+
+class Frontier(Task):
+    def perform(
+        self, run: "Run", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
+    ) -> Outcome:
+        from dteps.pipeline.frontier import frontier
+
+        return deliver(frontier(run, observer), run, directory, "the frontier is incomplete")
+
+
+def deliver(answer: Answer, run: "Run", directory: Path, reason: str) -> Outcome:
+    """Save an answer in place of what the folder held. `reason` says why it is not ok."""
+    # A task that is given the folder's own tree leaves that tree its exports.
+    if not (run.tree and run.tree.resolve() == (directory / "tree.json").resolve()):
+        folder.clear(directory, keep=[run.tree])
+    files = _names(answer.save(directory), directory)
+    status, reason = (0, "") if answer.ok else (1, reason)
+    return Outcome(status, reason, answer.summary().rstrip(), answer.to_json(), files)
+
+
+def export(
+    result: Any, exporters: "Sequence[Exporter]", directory: Path, observer: Observer
+) -> list[Path]:
+    observer.stage_started("export")
+    began, files = time.perf_counter(), []
+    for exporter in exporters:
+        try:
+            files += exporter.write(result, directory)
+        except UnsupportedError as error:
+            observer.warn(str(error))
+    observer.stage_finished("export", time.perf_counter() - began, {})
+    return files
+
+
+def verdict(result: dict[str, Any]) -> str:
+    lines = {
+        "nodes": "{nodes} (depth {depth}, comparisons {comparisons})".format(**result),
+        "lower bound": result.get("lower_bound"),
+        "value": f"{float(result['value']):.12g}",
+        "optimum": f"{float(result['optimum']):.12g}",
+        "gap": f"{float(result['gap']):.3g} (eps {float(result['eps']):g}, {result['tolerance']})",
+        "certificate": result["certificate"],
+        "minimal": result.get("minimal"),
+    }
+    return "\n".join(f"{name:<12} {text}" for name, text in lines.items() if text)
+
+
+def _names(files: list[Path], directory: Path) -> list[str]:
+    return [str(file.relative_to(directory)) for file in files]
