@@ -51,9 +51,8 @@ class Launched:
             outcome = Outcome(2, str(error))
             if tracker:
                 job.record(tracker, outcome, this.directory, {})
-        if (
-            not outcome.result and not outcome.interrupted
-        ):  # or an earlier try's tree would pass for this job's
+        if not outcome.result and not outcome.interrupted:
+            # An earlier try's tree must not pass for this job's.
             inputs = [keys.path(config[key]) for key in keys.FILE_KEYS if config.get(key)]
             folder.clear(this.directory, keep=inputs)
         seconds = time.monotonic() - began

@@ -76,7 +76,7 @@ class Worker:
 class Supervisor:
     """Calls the worker's messages on every listener that has a method of that name.
 
-    `presses` counts interrupts. The first asks for the best tree so far, and the second ends the job.
+    `presses` counts interrupts. The first asks for the best tree so far, and the second gives up.
     """
 
     def __init__(

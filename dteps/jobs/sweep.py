@@ -3,6 +3,7 @@
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 from hydra._internal.callbacks import Callbacks  # HydraContext needs it, and it has no public home
@@ -55,16 +56,17 @@ def _sweep(loader: ConfigLoader, config: DictConfig, folder: Path) -> int:
         hydra_context=HydraContext(loader, callbacks), task_function=task, config=config
     )
     # Most plugins hand the work to an inner sweeper, so as to import their library late.
-    inner = getattr(sweeper, "sweeper", sweeper)
+    inner: Any = getattr(sweeper, "sweeper", sweeper)
     if getattr(inner, "launcher", None) is None:
         raise UnsupportedError(f"{type(sweeper).__name__} does not use a Hydra launcher")
     planner = plan.Planner(loader, config, folder)
     inner.launcher = launcher = ResumingLauncher(inner.launcher, task, planner, config, folder)
 
     interrupts.listen(task.stop_file)
+    typed: Any = OmegaConf.to_container(config.hydra.overrides.task)  # unresolved
     failure = 0
     try:
-        sweeper.sweep(list(OmegaConf.to_container(config.hydra.overrides.task) or []))
+        sweeper.sweep(typed)
     except KeyboardInterrupt:
         if not launcher.jobs:
             raise
