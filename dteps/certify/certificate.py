@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from gmpy2 import mpq
@@ -12,6 +11,7 @@ from gmpy2 import mpq
 from dteps.certify import confirm
 from dteps.certify.chain import Chain, induce
 from dteps.certify.confirm import Interval
+from dteps.certify.optimum import confirmed, optimum_of
 from dteps.errors import NoTreeError
 from dteps.mdp.equations import TERMINALS, equations
 from dteps.mdp.solution import Solution, solve
@@ -19,7 +19,6 @@ from dteps.problem.instance import Instance
 from dteps.support.tolerance import Tolerance, Value
 from dteps.tree.tree import Tree
 
-_optima: WeakKeyDictionary[Solution, dict[bool, list[Interval] | None]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,8 @@ def certify(
     rechecked = own.recheck(chain.states, chain.selected)
 
     for rational in (True,) if exact or tolerance.eps == 0 else (False, True):
-        optima = _optimum(solution, rational)
+        optimum = optimum_of(solution, rational)
+        optima = optimum.intervals if optimum else None
         values = optima and _value(chain, solution if own is instance else None, rational)
         if not optima or not values:
             continue
@@ -114,23 +114,6 @@ def certify(
     raise NoTreeError("the exact values failed their own check: a bug in dteps")
 
 
-def _optimum(solution: Solution, rational: bool) -> list[Interval] | None:
-    known = _optima.setdefault(solution, {})
-    if rational not in known:
-        known[rational] = _confirmed(solution, rational)
-        if rational and known[rational] is None:  # a stored solution may be wrong
-            known[rational] = _confirmed(solve(solution.mdp, solution.objective, True), True)
-    return known[rational]
-
-
-def _confirmed(solution: Solution, rational: bool) -> list[Interval] | None:
-    if not rational:
-        return confirm.within_bounds(solution.equations, solution.policy, solution.values)
-    solution = solution.exactly()
-    assert solution.exact is not None
-    return confirm.exactly(solution.equations, solution.policy, solution.exact)
-
-
 def _value(chain: Chain, optimal: Solution | None, rational: bool) -> list[Interval] | None:
     if rational and optimal and optimal.exact is not None:
         # An optimal tree has the optimal values, which spares solving its chain.
@@ -141,7 +124,8 @@ def _value(chain: Chain, optimal: Solution | None, rational: bool) -> list[Inter
         guess[system.node[inner]] = optimal.exact[nodes]
         if values := confirm.exactly(system, system.mdp.first_choice[:-1], guess):
             return values
-    return _confirmed(solve(chain.mdp, chain.objective, rational), rational)
+    found = confirmed(solve(chain.mdp, chain.objective, rational), rational)
+    return found.intervals if found else None
 
 
 def _complement(intervals: list[Interval]) -> list[Interval]:

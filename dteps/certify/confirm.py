@@ -36,6 +36,12 @@ def exactly(system: Equations, policy: Ints, values: Objects) -> list[Interval] 
 
 def within_bounds(system: Equations, policy: Ints, values: Floats) -> list[Interval] | None:
     """An interval around the optimum of each initial state, if doubles can confirm one."""
+    found = margins(system, policy, values)
+    return None if found is None else intervals_of(system, values, *found)
+
+
+def margins(system: Equations, policy: Ints, values: Floats) -> tuple[Floats, Floats] | None:
+    """How far the optimum of each node can be below its value, and how far above."""
     if list(values[:TERMINALS]) != [0, 1] or not system.is_proper(policy):
         return None
     sign = 1 if system.maximize else -1
@@ -44,7 +50,10 @@ def within_bounds(system: Equations, policy: Ints, values: Floats) -> list[Inter
     inner = _margin(chain.mdp, -sign * chain.reward.floats, -sign * values, np.arange(len(policy)))
     if outer is None or inner is None:
         return None
-    below, above = (inner, outer) if system.maximize else (outer, inner)
+    return (inner, outer) if system.maximize else (outer, inner)
+
+
+def intervals_of(system: Equations, values: Floats, below: Floats, above: Floats) -> list[Interval]:
     intervals: list[Interval] = []
     for node in system.mdp.initial:
         if node == INFINITE:
@@ -64,20 +73,20 @@ def _margin(mdp: Mdp, reward: Floats, values: Floats, policy: Ints) -> Floats | 
     if not np.isfinite(values).all():
         return None
     inner = mdp.owner >= TERMINALS
-    gain = _gain_at_most(mdp, reward, values) * inner
+    gain = gain_at_most(mdp, reward, values) * inner
     size = np.abs(values)
     for slack in (ULP * size, 1e3 * ULP * (size + 1e-6 * size[TERMINALS:].max(initial=0))):
         padded = gain + 1e-6 * np.abs(gain) + iteration.leaving(mdp) * slack[mdp.owner]
         for _, margin in iteration.iterate(mdp, padded, policy, np.zeros(mdp.states)):
             if (
                 not margin[:TERMINALS].any()
-                and (_gain_at_most(mdp, gain, margin) <= 0)[inner].all()
+                and (gain_at_most(mdp, gain, margin) <= 0)[inner].all()
             ):
                 return margin
     return None
 
 
-def _gain_at_most(mdp: Mdp, reward: Floats, values: Floats) -> Floats:
+def gain_at_most(mdp: Mdp, reward: Floats, values: Floats) -> Floats:
     """An upper bound on each choice's true advantage, whatever doubles have rounded.
 
     A term passes through a rounded probability, a subtraction, a product and at most one sum per

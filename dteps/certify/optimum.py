@@ -1,0 +1,49 @@
+"""The confirmed optimum of a solved problem, kept for as long as its solution is."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from dteps.certify import confirm
+from dteps.certify.confirm import Interval
+from dteps.mdp.solution import Solution, solve
+from dteps.support.arrays import Floats, Objects
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The vectors are over the nodes of the solution's equations."""
+
+    intervals: list[Interval]  # per initial state
+    values: Floats
+    errors: Floats  # bounds how far each value is from the true one
+    exact: Objects | None
+
+
+_known: WeakKeyDictionary[Solution, dict[bool, Optimum | None]] = WeakKeyDictionary()
+
+
+def optimum_of(solution: Solution, rational: bool) -> Optimum | None:
+    known = _known.setdefault(solution, {})
+    if rational not in known:
+        known[rational] = confirmed(solution, rational)
+        if rational and known[rational] is None:  # a stored solution may be wrong
+            known[rational] = confirmed(solve(solution.mdp, solution.objective, True), True)
+    return known[rational]
+
+
+def confirmed(solution: Solution, rational: bool) -> Optimum | None:
+    """None if the solution's values do not pass the check."""
+    system = solution.equations
+    if not rational:
+        if (margins := confirm.margins(system, solution.policy, solution.values)) is None:
+            return None
+        intervals = confirm.intervals_of(system, solution.values, *margins)
+        return Optimum(intervals, solution.values, np.abs(margins).max(axis=0), None)
+    solution = solution.exactly()
+    assert solution.exact is not None
+    if (points := confirm.exactly(system, solution.policy, solution.exact)) is None:
+        return None
+    values = solution.exact.astype(float)
+    return Optimum(points, values, confirm.ULP * values + 1e-300, solution.exact)
