@@ -20,7 +20,6 @@ from dteps.support.tolerance import Tolerance, Value
 from dteps.tree.tree import Tree
 
 
-
 @dataclass(frozen=True)
 class Start:
     """What is known of one initial state, in the terms of the user's property."""

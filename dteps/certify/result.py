@@ -29,6 +29,8 @@ class Result:
     stages: tuple[Stage, ...] = field(repr=False)
     minimal: str | None = None  # in which vocabulary no smaller tree exists, if that is proved
     interrupted: bool = False
+    lower_bound: int = 1  # proved: no tree with fewer nodes is within ε
+    lower_bound_for: str = "any predicates and any actions"
 
     def to_json(self) -> dict[str, Any]:
         """The contents of result.json."""
@@ -43,6 +45,8 @@ class Result:
             "tolerance": self.tolerance.mode,
             **self.certificate.to_json(),
             "states": self.instance.problem.mdp.states,
+            "lower_bound": self.lower_bound,
+            "lower_bound_for": self.lower_bound_for,
             "minimal": self.minimal,
             "interrupted": self.interrupted,
             "evaluations": int(sum(stage.figures.get("evaluations", 0) for stage in self.stages)),

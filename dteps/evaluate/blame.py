@@ -36,26 +36,26 @@ def blame(problem: Problem, solution: Solution, tree: Tree) -> Blame:
     evaluator = Evaluator(
         solution,
         OPTIMAL,
-        False,
+        "uniform",
         problem.origin,
         row_of,
         action[:, None].copy(),
         selects,
     )
-    count, _ = evaluator.walk(_lookup(len(names)))
-    arena, trail, chain = evaluator.arena, evaluator.trail, evaluator.chain(count)
+    count, _ = evaluator.explore(_lookup(len(names)))
+    reduced, seen, chain = evaluator.reduced, evaluator.seen, evaluator.chain(count)
     visits = evaluator.visits_of(chain, 1e-9)
     loss = visits * evaluator.losses_of(chain)
-    endless = arena.endless[trail.node[chain.order]]
+    endless = reduced.endless[seen.node[chain.order]]
     loss[chain.order[endless]] = np.where(chain.winning[endless], 0, np.inf)
-    row = arena.row[trail.node[:count]]
+    row = reduced.row[seen.node[:count]]
     deciding = row >= 0
     return Blame(
         decisions[row[deciding]],
         leaf[row[deciding]],
         visits[deciding],
         loss[deciding],
-        trail.fallback[:count][deciding],
+        seen.fallback[:count][deciding],
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dteps.mdp.equations import TERMINALS
 from dteps.mdp.graph import strong_components
-from dteps.mdp.linear import Matrix, solve_blocks
+from dteps.mdp.linear import FAILED, Matrix, solve_blocks
 from dteps.mdp.model import Mdp
 from dteps.support.arrays import Floats, Ints, offsets, spans
 from dteps.support.kernels import kernel
@@ -52,11 +52,11 @@ def evaluate(chain: Mdp, reward: Floats, start: Floats) -> Floats:
     leave[place[:TERMINALS]] = np.inf
     matrix = offsets(np.bincount(row, minlength=chain.states)), column, weight / leave[row]
 
-    values = start.copy()
+    values, no_leak = start.copy(), np.zeros(chain.states)
     for _ in range(4):
         residual = advantages(chain, reward, values)[0][order] / leave
-        correction, work = solve_blocks(matrix, begin, residual, 1e-11)
-        if work < 0:
+        correction, _, method = solve_blocks(matrix, no_leak, begin, residual, 1e-11, False)
+        if method == FAILED:
             correction = _factorise_and_solve(matrix, residual)
         values[order] += correction
         if not np.any(np.abs(correction) > 1e-8 * np.abs(values[order])):

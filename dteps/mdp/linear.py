@@ -1,79 +1,145 @@
-"""Solving x = b + W x in doubles, one strongly connected block after the other."""
+"""Solving x = b + W x in doubles, one strongly connected block after the other.
+
+W has no diagonal and no entry to the right of its row's block. Each row sums to 1 less its `leak`,
+which is given apart because 1 minus the sum has no digits left where a chain leaks slowly.
+"""
 
 import numpy as np
 
+from dteps.mdp.elimination import Matrix, band_of, eliminate
 from dteps.support.arrays import Floats, Ints
 from dteps.support.kernels import kernel
 
-DENSE = 40  # blocks up to this size are eliminated, larger ones iterated
-PLAIN_SWEEPS = 12
-KRYLOV_STEPS = 600
+# How a system was solved. An iteration can seem to converge when it has not: see `error_bound`.
+ELIMINATED, ITERATED, FAILED = range(3)
 
-Matrix = tuple[Ints, Ints, Floats]  # compressed rows: where each begins, columns, weights
+CHEAP = 400  # operations of an elimination per entry of W, up to which it beats iterating
+AFFORDABLE = 3e8  # operations, up to which a block that resists iteration is eliminated
+PLAIN_SWEEPS = 12  # enough where a block is left quickly; the rest need a Krylov method
+KRYLOV_STEPS = 600  # by then BiCGSTAB has either converged or stagnated
+STEPS_PRECISION = 1e-7  # leaves a residual below one step in runs of up to a million
 
 
 @kernel(error_model="numpy", nogil=True)
-def solve_blocks(matrix: Matrix, begin: Ints, b: Floats, precision: float) -> tuple[Floats, int]:
-    """Returns x, and the entries of W that were read, negated if some block did not converge.
+def solve_blocks(
+    matrix: Matrix, leak: Floats, begin: Ints, b: Floats, precision: float, transposed: bool
+) -> tuple[Floats, int, int]:
+    """Returns x, the work in entries of W read, and how the worst block was solved.
 
-    W has no diagonal, and no entry to the right of its row's block.
+    With precision 0 it eliminates wherever it can afford to. `transposed` solves x = b + x W.
     """
     first, column, weight = matrix
-    x = b.copy()
-    work, converged = 1, True
-    for block in range(len(begin) - 1):
+    x, blocks = b.copy(), len(begin) - 1
+    work, method = 2 * first[len(b)] + 1, ELIMINATED
+    for turn in range(blocks):
+        block = blocks - 1 - turn if transposed else turn
         low, high = begin[block], begin[block + 1]
-        for row in range(low, high):
+        for row in range(low, low if transposed else high):
             for at in range(first[row], first[row + 1]):
                 if column[at] < low:
                     x[row] += weight[at] * x[column[at]]
-        passes = 1
         if high - low > 1:
-            inner = _inner(matrix, low, high)
-            if high - low <= DENSE:
-                _eliminate(inner, x[low:high])
-            else:
-                passes = _iterate(inner, x[low:high], precision)
-                converged &= passes > 0
-        work += (abs(passes) + 1) * (first[high] - first[low])
-    return x, work if converged else -work
+            inner, exits = _inner(matrix, leak, low, high)
+            spent, how = _solve_block(inner, exits, x[low:high], precision, transposed)
+            work, method = work + spent, max(method, how)
+        for row in range(low, high if transposed else low):
+            for at in range(first[row], first[row + 1]):
+                if column[at] < low:
+                    x[column[at]] += weight[at] * x[row]
+    return x, work, method
+
+
+def error_bound(
+    matrix: Matrix, leak: Floats, begin: Ints, b: Floats, x: Floats, rounding: float
+) -> tuple[Floats, int]:
+    """How far each entry of x can be from the solution, or infinity; and the work it took.
+
+    The error is at most the largest residual times the expected number of steps, and a vector t
+    with t - W t >= m > 0 bounds those by t / m. `rounding` bounds the relative error of a row's
+    entries and of summing them.
+    """
+    steps, work, _ = solve_blocks(matrix, leak, begin, np.ones(len(b)), STEPS_PRECISION, False)
+    unknown = np.full(len(b), np.inf), work
+    if not (np.isfinite(steps).all() and np.isfinite(x).all() and steps.min() > 0):
+        return unknown
+    margin = -_residuals(matrix, np.zeros(len(b)), steps).max() - 2 * rounding * steps.max()
+    if not margin > 0:
+        return unknown
+    with np.errstate(over="ignore"):
+        scale = np.abs(x).max() + np.abs(b).max()
+        residual = np.abs(_residuals(matrix, b, x)).max() + 2 * rounding * scale + 1e-300
+        return steps * (1.001 * residual / margin), work
 
 
 @kernel()
-def _inner(matrix: Matrix, low: int, high: int) -> Matrix:
+def _residuals(matrix: Matrix, b: Floats, x: Floats) -> Floats:
+    first, column, weight = matrix
+    residuals = b - x
+    for row in range(len(b)):
+        for at in range(first[row], first[row + 1]):
+            residuals[row] += weight[at] * x[column[at]]
+    return residuals
+
+
+@kernel()
+def _inner(matrix: Matrix, leak: Floats, low: int, high: int) -> tuple[Matrix, Floats]:
+    """A block, and the probability of leaving it from each row."""
     first, column, weight = matrix
     begins = np.zeros(high - low + 1, np.int64)
     columns = np.empty(first[high] - first[low], np.int32)
-    weights = np.empty(len(columns))
+    weights, exits = np.empty(len(columns)), leak[low:high].copy()
     count = 0
     for row in range(low, high):
         for at in range(first[row], first[row + 1]):
             if column[at] >= low:
                 columns[count], weights[count] = column[at] - low, weight[at]
                 count += 1
+            else:
+                exits[row - low] += weight[at]
         begins[row - low + 1] = count
-    return begins, columns, weights
+    return (begins, columns, weights), exits
 
 
-@kernel(error_model="numpy")
-def _eliminate(matrix: Matrix, x: Floats) -> None:
-    """Gauss-Jordan. I - W is diagonally dominant, so it needs no pivoting."""
-    first, column, weight = matrix
-    size = len(x)
-    dense = np.zeros((size, size))
-    for row in range(size):
-        dense[row, row] = 1.0
-        for at in range(first[row], first[row + 1]):
-            dense[row, column[at]] -= weight[at]
-    for pivot in range(size):
+@kernel()
+def _solve_block(
+    matrix: Matrix, exits: Floats, x: Floats, precision: float, transposed: bool
+) -> tuple[int, int]:
+    """x comes in as b. Returns the work and the method."""
+    size, entries = len(x), matrix[0][len(x)]
+    band, operations = band_of(matrix)
+    work = 4 * entries
+    if operations > (CHEAP * entries if precision else AFFORDABLE):
+        guess = np.empty(size)
         for row in range(size):
-            if row != pivot and dense[row, pivot] != 0:
-                factor = dense[row, pivot] / dense[pivot, pivot]
-                for other in range(pivot + 1, size):
-                    dense[row, other] -= factor * dense[pivot, other]
-                x[row] -= factor * x[pivot]
+            guess[row] = x[size - 1 - row if transposed else row]
+        system = _transposed(matrix) if transposed else matrix
+        sweeps = _iterate(system, guess, max(precision, 1e-15))
+        work += abs(sweeps) * entries
+        if sweeps > 0 or operations > AFFORDABLE:
+            for row in range(size):
+                x[size - 1 - row if transposed else row] = guess[row]
+            return work, ITERATED if sweeps > 0 else FAILED
+    solved = eliminate(matrix, exits, band, x, transposed)
+    return work + operations // 6, ELIMINATED if solved else FAILED
+
+
+@kernel()
+def _transposed(matrix: Matrix) -> Matrix:
+    """With the rows in reverse order, so that a sweep still runs with the flow."""
+    first, column, weight = matrix
+    size = len(first) - 1
+    begins = np.zeros(size + 2, np.int64)
+    for at in range(first[size]):
+        begins[size + 1 - column[at]] += 1
     for row in range(size):
-        x[row] /= dense[row, row]
+        begins[row + 2] += begins[row + 1]
+    columns, weights = np.empty(first[size], np.int32), np.empty(first[size])
+    for row in range(size):
+        for at in range(first[row], first[row + 1]):
+            slot = begins[size - column[at]]
+            columns[slot], weights[slot] = size - 1 - row, weight[at]
+            begins[size - column[at]] += 1
+    return begins[: size + 1], columns, weights
 
 
 @kernel()
@@ -89,12 +155,14 @@ def _sweep(matrix: Matrix, b: Floats, x: Floats, out: Floats) -> None:
         out[row] = total
 
 
-@kernel(fastmath=True)
+@kernel()
 def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for at in range(len(left)):
-        total += left[at] * right[at]
-    return total
+    """In a fixed order: a sum that the compiler may regroup rounds differently on each CPU."""
+    even = odd = 0.0
+    for at in range(1, len(left), 2):
+        even += left[at - 1] * right[at - 1]
+        odd += left[at] * right[at]
+    return even + odd + (left[-1] * right[-1] if len(left) % 2 else 0.0)
 
 
 @kernel(error_model="numpy")

@@ -8,6 +8,7 @@ from dteps.learn.actions import Actions
 from dteps.learn.learners import Learner
 from dteps.learn.predicates import Family
 from dteps.learn.stopping import EarlyStopping
+from dteps.search.search import Search
 from dteps.support.tolerance import Tolerance
 
 
@@ -34,3 +35,10 @@ class Learning:
     learner: Learner
     stopping: EarlyStopping | None
     seed: int
+
+
+@dataclass(frozen=True)
+class Searching:
+    method: Search
+    seed: int
+    workers: int

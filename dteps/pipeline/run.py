@@ -19,7 +19,7 @@ from dteps.learn.stopping import EarlyStopping
 from dteps.mdp.solution import Solution
 from dteps.pipeline import steps, tradeoff
 from dteps.pipeline.cache import SolveCache
-from dteps.pipeline.options import Guarantee, Learning
+from dteps.pipeline.options import Guarantee, Learning, Searching
 from dteps.problem.instance import Instance
 from dteps.search.candidate import Candidate
 from dteps.search.search import Search
@@ -88,9 +88,15 @@ class Run:
         start = learned = min((run._paper(instance, solution, log, offer) for run in runs), key=len)
         if self.tree:
             offer(start := steps.resume(start, self.tree, instance, self.guarantee(), log.observer))
-        yield steps.search(start, self.search, self.seed, self.workers, log)
+        if self.search:
+            options = Searching(self.search, self.seed, self.workers)
+            yield (found := steps.search(start, options, instance, self.guarantee(), log))
+            if again := steps.search_again(found, options, instance, self.guarantee(), log):
+                yield again
+        else:
+            yield start
 
-        if self.search or self.tree:
+        if self.tree:
             learned.offer(log.observer)
             yield learned
         exact = replace(self, tolerance=OPTIMAL)

@@ -9,7 +9,9 @@ import numpy as np
 
 from dteps import __version__
 from dteps.certify import certificate as certification
+from dteps.certify.certificate import Certificate
 from dteps.certify.result import Result
+from dteps.certify.size import SizeBound
 from dteps.dataset import reductions
 from dteps.dataset.dataset import Dataset
 from dteps.dataset.initial import InitialDataset
@@ -24,15 +26,15 @@ from dteps.learn.weights import Uniform
 from dteps.mdp import solution as solver
 from dteps.mdp.solution import Solution
 from dteps.pipeline.cache import SolveCache
-from dteps.pipeline.options import Guarantee, Learning
+from dteps.pipeline.options import Guarantee, Learning, Searching
 from dteps.problem.fit import require_fit
 from dteps.problem.instance import Instance
 from dteps.problem.recent import load_recent
 from dteps.search.candidate import Candidate
-from dteps.search.search import Search
 from dteps.support.observer import Observer
 from dteps.support.stages import Log
 from dteps.support.tolerance import Tolerance
+from dteps.tree.draft import Draft
 from dteps.tree.tree import Tree
 
 
@@ -68,6 +70,9 @@ def solve(instance: Instance, tolerance: Tolerance, cache: SolveCache | None, lo
 def dataset(kind: InitialDataset, solution: Solution, guarantee: Guarantee, log: Log) -> Dataset:
     with log.stage("dataset") as figures:
         initial = kind.build(solution, guarantee.forbid)
+        if guarantee.fallback == "any":  # an adversary need not make progress, as chance does
+            free = initial.uniform & solution.mdp.all_choices(initial.allowed)
+            initial = replace(initial, uniform=free)
         figures["rows"] = len(initial.states)
     return initial
 
@@ -123,25 +128,42 @@ def resume(
 
 
 def search(
-    candidate: Candidate, method: Search | None, seed: int, workers: int, log: Log
+    start: Candidate, options: Searching, instance: Instance, guarantee: Guarantee, log: Log
 ) -> Candidate:
-    if method:
-        with log.stage("search") as figures:
-            candidate, count = method.shrink(candidate, seed, workers, log.observer)
-            figures |= candidate.figures() | {"evaluations": count}
-    return candidate
+    """Bound the size from below, and search until the tree meets the bound."""
+    observer, certified = log.observer, _certifier(start, instance, guarantee)
+    with log.stage("search") as figures:
+        bound = SizeBound(start, guarantee.tolerance, certified, options.method.effort, observer)
+        bounded = _offered(bound.before_search(start), start, observer)
+        found, count = options.method.shrink(bounded, options.seed, options.workers, observer)
+        found = _offered(bound.after_search(found), found, observer)
+        figures |= found.figures() | {"evaluations": count + bound.evaluations}
+    return found
+
+
+def search_again(
+    failed: Candidate, options: Searching, instance: Instance, guarantee: Guarantee, log: Log
+) -> Candidate | None:
+    """From the best earlier tree that passes its certificate, now certifying each better one."""
+    certified = _certifier(failed, instance, guarantee)
+    with log.stage("search") as figures:
+        if (draft := next(filter(certified, reversed(failed.history)), None)) is None:
+            return None
+        (start := replace(failed, draft=draft, idea=None, history=())).offer(log.observer)
+        method, seed, workers = options.method, options.seed + 1, options.workers
+        found, count = method.shrink(start, seed, workers, log.observer, certified)
+        figures |= found.figures() | {"evaluations": count}
+    return found
 
 
 def certify(candidate: Candidate, instance: Instance, guarantee: Guarantee, log: Log) -> Result:
     solution, tolerance = candidate.evaluator.solution, guarantee.tolerance
     with log.stage("certify") as figures:
         tree = candidate.tree()
-        certificate = certification.certify(
-            tree.dumps(), instance, solution, tolerance, guarantee.exact, guarantee.forbid
-        )
+        certificate = _certificate(tree, instance, solution, guarantee)
         figures |= {"nodes": tree.nodes, "value": certificate.value, "gap": certificate.gap}
     claim = {"eps": float(tolerance.eps), "tolerance": tolerance.mode, **certificate.to_json()}
-    minimal = f"no smaller tree is within ε using {candidate.vocabulary.name}"
+    minimal = certificate.ok and tree.nodes <= candidate.lower_bound
     return Result(
         replace(tree, about={**tree.about, **claim}),
         certificate,
@@ -150,9 +172,33 @@ def certify(candidate: Candidate, instance: Instance, guarantee: Guarantee, log:
         solution,
         candidate.dataset,
         tuple(log.stages),
-        minimal if candidate.minimal else None,
+        f"no smaller tree is within ε using {candidate.scope}" if minimal else None,
         log.observer.should_stop(),
+        candidate.lower_bound,
+        candidate.scope,
     )
+
+
+def _certificate(
+    tree: Tree, instance: Instance, solution: Solution, guarantee: Guarantee
+) -> Certificate:
+    return certification.certify(
+        tree.dumps(), instance, solution, guarantee.tolerance, guarantee.exact, guarantee.forbid
+    )
+
+
+def _certifier(
+    candidate: Candidate, instance: Instance, guarantee: Guarantee
+) -> Callable[[Draft], bool]:
+    tree, solution = candidate.vocabulary.tree, candidate.evaluator.solution
+    return lambda draft: _certificate(tree(draft), instance, solution, guarantee).ok
+
+
+def _offered(new: Candidate, old: Candidate, observer: Observer) -> Candidate:
+    if len(new) >= len(old):
+        return new
+    new.offer(observer)
+    return replace(new, history=(*old.history, old.draft))
 
 
 def _learned(
@@ -191,4 +237,4 @@ def _learned(
 
 def _evaluator(solution: Solution, vocabulary: Vocabulary, guarantee: Guarantee) -> Evaluator:
     table = vocabulary.problem.origin, vocabulary.row_of, vocabulary.bins, vocabulary.selects
-    return Evaluator(solution, guarantee.tolerance, guarantee.forbid, *table)
+    return Evaluator(solution, guarantee.tolerance, guarantee.fallback, *table)

@@ -26,7 +26,7 @@ def frontier(
     with log.stage("search"):
         drafts = search.frontier(optimal, seed, log.observer)
     results: list[Result] = []
-    for candidate in (*(replace(optimal, draft=x, minimal=False) for x in drafts), optimal):
+    for candidate in (*(replace(optimal, draft=x) for x in drafts), optimal):
         result = _with_own_gap(candidate, instance, guarantee, log)
         if not results or result.certificate.worst.gap < results[-1].certificate.worst.gap:
             results.append(result)
@@ -45,7 +45,7 @@ def best_of_size(
     if len(best) > size:
         with log.stage("search") as figures:
             draft = search.best_of_size(best, size, seed, log.observer)
-            best = replace(best, draft=draft, minimal=False)
+            best = replace(best, draft=draft)
             figures |= best.figures()
     result = _with_own_gap(best, instance, guarantee, log)
     if not result.certificate.ok:
@@ -61,7 +61,8 @@ def _with_own_gap(
     """Certified as optimal, or for the run's ε, or else for its own gap, rounded up."""
 
     def certified(tolerance: Tolerance) -> Result:
-        return steps.certify(candidate, instance, replace(guarantee, tolerance=tolerance), log)
+        bounded = replace(candidate, lower_bound=1) if tolerance.eps else candidate  # for ε = 0
+        return steps.certify(bounded, instance, replace(guarantee, tolerance=tolerance), log)
 
     if candidate.evaluator.gap(candidate.draft) == 0:
         result = certified(OPTIMAL)

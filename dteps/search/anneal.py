@@ -68,7 +68,7 @@ class Annealer:
     def _loss(self, draft: Draft) -> float:
         evaluator = self._climber.evaluator
         self._climber.round += 1
-        gaps = evaluator.gaps_of(evaluator.walk(draft)[0], precision=1e-3)
+        gaps = evaluator.gaps_of(evaluator.explore(draft)[0], precision=1e-3)
         return evaluator.excess_of(gaps) if evaluator.allowance.any() else gaps.max(initial=0)
 
     def _look_from(self, draft: Draft) -> None:
@@ -83,13 +83,13 @@ class Annealer:
         climber, evaluator, survey = self._climber, self._climber.evaluator, self._survey
         nodes = np.flatnonzero(climber.rng.random(len(self._chance)) < self._chance)
         scale, mass = survey.visits[nodes] / self._total, 1 / self._chance[nodes]
-        arena, no_toll = evaluator.arena, np.zeros(len(nodes))
+        reduced, no_toll = evaluator.reduced, np.zeros(len(nodes))
         cost = action_costs(
-            arena, climber.offers, survey.regret, self._ahead, nodes, scale, no_toll
+            reduced, climber.offers, survey.regret, self._ahead, nodes, scale, no_toll
         )
         evaluator.work += 200_000 + 5 * len(self._chance) + 4 * cost.size
         weight = mass * climber.rng.exponential(size=len(nodes))
-        return Sample(evaluator.bins[arena.row[nodes]], cost, mass, weight)
+        return Sample(evaluator.bins[reduced.row[nodes]], cost, mass, weight)
 
     def _changed(self, draft: Draft) -> Draft:
         """Perhaps with a test fewer, mostly refitted, and with one or two new tests."""

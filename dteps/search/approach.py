@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from dteps.learn.vocabulary import Vocabulary
-from dteps.search import exhaust
 from dteps.search.climber import Climber
+from dteps.search.enumeration import blamed_nodes, enumerate_trees
+from dteps.support.arrays import Ints
 from dteps.tree.draft import Draft
 
 
@@ -48,11 +49,17 @@ def settle(
 ) -> tuple[float, Draft]:
     """Improve on a draft of one or three nodes by trying them all, as far as the budget goes."""
     evaluator = climber.evaluator
-    try_all = exhaust.one_node if size == 1 else exhaust.three_nodes
+
+    def refute(trial: Draft) -> Ints | None:
+        count, failed = evaluator.explore(trial, evaluator.allowance.max())
+        if failed < 0 and evaluator.excess_of(evaluator.gaps_of(count)) <= 1:
+            return None
+        return blamed_nodes(evaluator, count, failed)
+
     allowance = evaluator.allowance
     while gap > 0:
         evaluator.allowance = np.full_like(allowance, min(0.999 * gap, 1e300))
-        if (better := try_all(evaluator, vocabulary, going).draft) is None:
+        if (better := enumerate_trees(size, evaluator, vocabulary, refute, going).draft) is None:
             break
         gap, draft = evaluator.gap(better), better
     evaluator.allowance = allowance

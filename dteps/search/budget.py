@@ -15,7 +15,7 @@ WORK = 24e9
 PATIENCE_WORK = 0.25e9  # without a smaller tree, per node of the best
 PATIENCE_ROUNDS = 100  # likewise; this is what ends the search on small models
 SIDE_WORK = 1.5e9  # for each exhaustive search, and for tidying
-SURVEY_WORK = 200  # roughly, per branch of the arena
+SURVEY_WORK = 200  # roughly, per branch of the reduced MDP
 
 
 @dataclass(frozen=True)
@@ -43,5 +43,5 @@ class Budget:
 
     def affords_annealing(self, climber: Climber) -> bool:
         """It gets nowhere with fewer than a hundred surveys."""
-        surveys = 100 * SURVEY_WORK * len(climber.evaluator.arena.target)
+        surveys = 100 * SURVEY_WORK * len(climber.evaluator.reduced.target)
         return self.effort * WORK > surveys and not self.observer.should_stop()

@@ -20,7 +20,9 @@ class Candidate:
     evaluator: Evaluator
     dataset: Dataset
     idea: Draft | None = None  # a tree to search from, which need not be within ε
-    minimal: bool = False  # whether the vocabulary is proved to have no smaller tree
+    lower_bound: int = 1  # proved: no tree with fewer nodes is within ε
+    scope: str = "any predicates and any actions"  # for which the bound holds
+    history: tuple[Draft, ...] = ()  # the larger drafts that the search passed on its way
     about: Mapping[str, Any] = field(default_factory=dict)  # for the tree file
 
     def __len__(self) -> int:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dteps.evaluate.chain import Chain
 from dteps.evaluate.evaluator import Evaluator
-from dteps.evaluate.trail import Chain
 from dteps.learn.vocabulary import Vocabulary
 from dteps.mdp.progress import progress
 from dteps.search import moves
@@ -20,19 +20,19 @@ DECAY = 0.98  # of pressure, per round
 
 
 class Climber:
-    """Remembers, per node of the arena, how often trees go there and how often they err there."""
+    """Remembers, per node, how often trees go there and how often they err there."""
 
     def __init__(self, evaluator: Evaluator, vocabulary: Vocabulary, rng: np.random.Generator):
         self.evaluator, self.rng = evaluator, rng
-        arena, solution = evaluator.arena, evaluator.solution
+        reduced, solution = evaluator.reduced, evaluator.solution
         self.tests = Tests.of(vocabulary, evaluator.first_action, rng)
         self.offers = np.ascontiguousarray(vocabulary.selects.T)
         self.dice = np.array([rng.integers(2**62), 0])
         self.allowance = float(evaluator.allowance.sum())  # the gap that counts as 1
         self.stalling = ~progress(solution, solution.optimal)[0][evaluator.choices]
-        self.regret = arena.regret.copy()  # raised for choices that have got a tree stuck
-        self.worst = np.maximum.reduceat(self.regret, arena.first_choice[:-1])
-        nodes = len(arena.state)
+        self.regret = reduced.regret.copy()  # raised for choices that have got a tree stuck
+        self.worst = np.maximum.reduceat(self.regret, reduced.first_choice[:-1])
+        nodes = len(reduced.state)
         self.visits = np.zeros(nodes)
         self.ahead = np.full(nodes, -1.0)  # what the last draft loses from there; -1 if unreached
         self.bars = np.full(nodes, np.inf if self.allowance else 0.0)  # regrets that alone exceed ε
@@ -65,14 +65,14 @@ class Climber:
         self.farsighted = bold and self.rng.random() < 0.6
         while self._barred:
             choices = self._barred.pop()
-            self.regret[choices] = self.evaluator.arena.regret[choices]
+            self.regret[choices] = self.evaluator.reduced.regret[choices]
 
     def follow(self, draft: Draft) -> float:
         """Learn from where the draft goes and errs. Returns about its gap, in units of ε."""
         evaluator = self.evaluator
-        arena, trail = evaluator.arena, evaluator.trail
-        count, _ = evaluator.walk(draft, bars=self.bars)
-        nodes, losses = trail.node[:count].copy(), trail.regret[:count]
+        reduced, seen = evaluator.reduced, evaluator.seen
+        count, _ = evaluator.explore(draft, cutoffs=self.bars)
+        nodes, losses = seen.node[:count].copy(), seen.regret[:count]
         self.round += 1
         self._work += 100_000 + 30 * count
         self.ahead[self._trodden] = -1
@@ -80,11 +80,11 @@ class Climber:
         if self.allowance or not losses.any():
             chain = evaluator.chain(count)
             losses = evaluator.losses_of(chain)
-            stuck = chain.trapped | (arena.endless[nodes[chain.order]] & ~chain.winning)
+            stuck = chain.trapped | (reduced.endless[nodes[chain.order]] & ~chain.winning)
             if stuck.any():
                 self._bar_stalling(nodes[chain.order[stuck]])
         shares = self._shares(chain, nodes, losses) if self.allowance else CEILING * (losses > 0)
-        deciding = arena.row[nodes] >= 0
+        deciding = reduced.row[nodes] >= 0
         self.reached = nodes[deciding]
         wrong = np.flatnonzero(deciding & (shares > 0))
         if len(wrong) > FRESH:  # drawn in proportion to their shares
@@ -106,12 +106,12 @@ class Climber:
 
     def _bar_stalling(self, nodes: Ints) -> None:
         """Until the next change of tack, these nodes must make progress."""
-        arena = self.evaluator.arena
-        choices = spans(arena.first_choice, nodes)
-        fanout = arena.first_choice[nodes + 1] - arena.first_choice[nodes]
-        stake = np.where(self.stalling[choices], np.repeat(arena.stuck[nodes], fanout), 0)
-        self.regret[choices] = np.maximum(arena.regret[choices], stake)
-        self.worst[nodes] = np.maximum(self.worst[nodes], arena.stuck[nodes])
+        reduced = self.evaluator.reduced
+        choices = spans(reduced.first_choice, nodes)
+        fanout = reduced.first_choice[nodes + 1] - reduced.first_choice[nodes]
+        stake = np.where(self.stalling[choices], np.repeat(reduced.stuck[nodes], fanout), 0)
+        self.regret[choices] = np.maximum(reduced.regret[choices], stake)
+        self.worst[nodes] = np.maximum(self.worst[nodes], reduced.stuck[nodes])
         self._barred.append(choices)
 
     def step(self, draft: Draft, size: int) -> Draft:
@@ -140,7 +140,7 @@ class Climber:
         witnesses = witnesses[np.argsort(-erred[witnesses], stable=True)[: WITNESSES * size]]
         with np.errstate(over="ignore"):
             stake = (self.worst[reached] + 0.1 * self.ahead[reached]) * self._scale(reached)
-        stake += CEILING * self.evaluator.arena.forbid
+        stake += CEILING * self.evaluator.reduced.forbid
         hard = stake >= CEILING
         soft = np.where(hard, 0, stake)
         chance = soft * (SOFT * size / (soft.sum() + 1e-200))
@@ -161,7 +161,7 @@ class Climber:
             return np.clip(self.visits[nodes] / self.allowance, 1e-300, 1e300)
 
     def _priced(self, nodes: Ints, mass: Floats, toll: Floats, weight: Floats) -> Sample:
-        arena, scale = self.evaluator.arena, self._scale(nodes)
-        cost = action_costs(arena, self.offers, self.regret, self.ahead, nodes, scale, toll)
+        reduced, scale = self.evaluator.reduced, self._scale(nodes)
+        cost = action_costs(reduced, self.offers, self.regret, self.ahead, nodes, scale, toll)
         self._work += 200_000 + 30 * len(self.reached) + 4 * cost.size
-        return Sample(self.evaluator.bins[arena.row[nodes]], cost, mass, weight)
+        return Sample(self.evaluator.bins[reduced.row[nodes]], cost, mass, weight)

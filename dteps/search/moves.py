@@ -6,7 +6,7 @@ a count of the work done.
 
 import numpy as np
 
-from dteps.evaluate.trail import leaf_of
+from dteps.evaluate.exploration import leaf_of
 from dteps.search.sample import Sample, Tests
 from dteps.support.arrays import Floats, Ints
 from dteps.support.kernels import kernel

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dteps.evaluate.arena import Arena
+from dteps.evaluate.reduced import ReducedMdp
 from dteps.learn.vocabulary import Vocabulary
 from dteps.support.arrays import Bools, Floats, Ints, offsets
 from dteps.support.kernels import kernel
 
 CEILING = 2.0  # the most that one state can cost, where 1 is all of ε: beyond that, wrong is wrong
+WORST = 1e6  # stands for an infinite loss, which could not be averaged
 
 
 class Tests(NamedTuple):
@@ -35,7 +36,7 @@ class Sample(NamedTuple):
 
 @kernel(nogil=True)
 def action_costs(
-    arena: Arena,
+    reduced: ReducedMdp,
     offers: Bools,
     regret: Floats,
     ahead: Floats,
@@ -51,24 +52,26 @@ def action_costs(
     cost = np.empty((len(nodes), offers.shape[1]))
     own = np.empty(offers.shape[0] + 1)
     for at, node in enumerate(nodes):
-        low, high = arena.first_choice[node], arena.first_choice[node + 1]
+        low, high = reduced.first_choice[node], reduced.first_choice[node + 1]
         own = own if high - low <= len(own) else np.empty(high - low)
         least = np.inf
         for choice in range(low, high):
             loss, untested = regret[choice], 0.0
-            for branch in range(arena.first_branch[choice], arena.first_branch[choice + 1]):
-                later, chance = ahead[arena.target[branch]], arena.probability[branch]
+            for branch in range(reduced.first_branch[choice], reduced.first_branch[choice + 1]):
+                later, chance = ahead[reduced.target[branch]], reduced.probability[branch]
                 loss += chance * (later if later >= 0 else ahead[node])
                 untested += chance * (later < 0)
-            own[choice - low] = min(loss * scale[at], 1e6) + untested * toll[at]
+            own[choice - low] = min(loss * scale[at], WORST) + untested * toll[at]
             least = min(least, own[choice - low])
-        uniform = 0.0
+        mean = worst = 0.0
         for choice in range(low, high):
-            uniform += (own[choice - low] - least) / (high - low)
+            mean += (own[choice - low] - least) / (high - low)
+            worst = max(worst, own[choice - low] - least)
+        fallback = CEILING if reduced.forbid else worst if reduced.adversarial else mean
         for action in range(offers.shape[1]):
-            cost[at, action] = CEILING if arena.forbid else min(CEILING, uniform)
+            cost[at, action] = min(CEILING, fallback)
         for choice in range(low, high):
-            price, offered = min(CEILING, own[choice - low] - least), offers[arena.origin[choice]]
+            price, offered = min(CEILING, own[choice - low] - least), offers[reduced.origin[choice]]
             for action in range(offers.shape[1]):
                 cost[at, action] = price if offered[action] else cost[at, action]
     return cost

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dteps.errors import InputError
-from dteps.search import anneal, exhaust
+from dteps.search import anneal
 from dteps.search.budget import Budget
 from dteps.search.candidate import Candidate
 from dteps.search.climber import Climber
@@ -21,6 +21,7 @@ EPOCH_WORK, EPOCH_ROUNDS = 0.1e9, 20  # between two meetings of the workers
 
 # From a draft within ε, and perhaps an idea: once a round, a better draft or None.
 Method = Callable[[Climber, Draft, Draft | None], Iterator[Draft | None]]
+Check = Callable[[Draft], bool]
 
 
 @dataclass(frozen=True)
@@ -34,38 +35,41 @@ class Search:
             )
 
     def shrink(
-        self, start: Candidate, seed: int, workers: int, observer: Observer
+        self,
+        start: Candidate,
+        seed: int,
+        workers: int,
+        observer: Observer,
+        check: Check = lambda draft: True,
     ) -> tuple[Candidate, int]:
-        """A tree within ε that is no larger, and how many trees were evaluated in the model."""
+        """A tree within ε that is no larger, and how many trees were evaluated in the model.
+
+        Only drafts that pass `check` count.
+        """
         if not len(start.evaluator.allowance):  # nothing is at stake
             only = start.draft if len(start) == 1 else leaf(start.evaluator.first_action)
-            return replace(start, draft=only, minimal=True), 0
+            return replace(start, draft=only), 0
         climbers = [_climber(start, seed, worker) for worker in range(workers)]
-        lead, vocabulary, budget = climbers[0], start.vocabulary, Budget(self.effort, observer)
+        lead, budget, history = climbers[0], Budget(self.effort, observer), [compact(start.draft)]
 
         def report(draft: Draft) -> None:
             observer.improved(len(draft), start.evaluator.gap(draft), _evaluations(climbers))
-            if len(draft) < len(start):
-                replace(start, draft=draft).offer(observer)
 
-        best, floor = compact(start.draft), 1  # no tree has fewer nodes than the floor
-        report(best)
-        for try_all in (exhaust.one_node, exhaust.three_nodes):
-            if len(best) > floor:
-                finding = try_all(lead.evaluator, vocabulary, budget.grant(lead))
-                if finding.draft is not None:
-                    report(best := finding.draft)
-                elif not finding.complete:
-                    break
-                else:
-                    floor += 2
-        for draft in _improvements(shrink, climbers, start, best, floor, budget):
-            report(best := draft)
-        if anneal.suits(start.evaluator, best) and budget.affords_annealing(lead):
-            for draft in _improvements(anneal.shrink, climbers, start, best, floor, budget):
-                report(best := draft)
-        best = tidy(lead, vocabulary, best, budget.grant(lead))
-        return replace(start, draft=best, minimal=len(best) <= floor), _evaluations(climbers)
+        def run(method: Method) -> None:
+            for draft in _improvements(method, climbers, start, history[-1], budget, check):
+                if len(draft) < len(history[-1]):
+                    replace(start, draft=draft).offer(observer)
+                history.append(draft)
+                report(draft)
+
+        report(history[0])
+        run(shrink)
+        if anneal.suits(start.evaluator, history[-1]) and budget.affords_annealing(lead):
+            run(anneal.shrink)
+        if check(best := tidy(lead, start.vocabulary, history[-1], budget.grant(lead))):
+            history.append(best)
+        found = replace(start, draft=history[-1], history=(*start.history, *history[:-1]))
+        return found, _evaluations(climbers)
 
     def best_of_size(self, optimal: Candidate, size: int, seed: int, observer: Observer) -> Draft:
         """The draft with the smallest gap that is found among those of at most this size."""
@@ -84,12 +88,12 @@ def _improvements(
     climbers: list[Climber],
     start: Candidate,
     best: Draft,
-    floor: int,
     budget: Budget,
+    check: Check,
 ) -> Iterator[Draft]:
     """Better and better drafts, until the budget or the patience ends."""
     runs = [method(climber, best, start.idea) for climber in climbers]
-    own = [best] * len(climbers)
+    own, floor = [best] * len(climbers), start.lower_bound
 
     def spent() -> tuple[int, int]:
         return sum(c.work for c in climbers), sum(c.round for c in climbers)
@@ -112,11 +116,11 @@ def _improvements(
             if budget.over(work - began[0], work - last[0], rounds - last[1], len(best)):
                 return
             list((pool.map if len(climbers) > 1 else map)(epoch, range(len(climbers))))
-            if rank(found := min(own, key=rank)) < rank(best):
+            if rank(found := min(own, key=rank)) < rank(best) and check(found):
                 last = spent() if len(found) < len(best) else last
                 yield (best := found)
             for worker, climber in enumerate(climbers):
-                if len(own[worker]) > 1.1 * len(best):
+                if len(own[worker]) > 1.1 * len(best) or rank(own[worker]) < rank(best):
                     own[worker], runs[worker] = best, method(climber, best, None)
 
 

@@ -1,15 +1,15 @@
-"""Visits and losses in the whole arena, for a tree that now and then plays optimally instead.
+"""Visits and losses in the whole reduced MDP, for a tree that now and then plays optimally instead.
 
-The tree's own trail says nothing about the states that a change would lead it to. This does.
+The tree's own seen says nothing about the states that a change would lead it to. This does.
 """
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import bicgstab
 
-from dteps.evaluate.arena import GONE, Arena
 from dteps.evaluate.evaluator import Evaluator
-from dteps.evaluate.trail import leaf_of
+from dteps.evaluate.exploration import leaf_of
+from dteps.evaluate.reduced import GONE, ReducedMdp
 from dteps.support.arrays import Bools, Floats, Ints
 from dteps.support.kernels import kernel
 from dteps.tree.draft import ACTION, Draft
@@ -24,31 +24,36 @@ class Survey:
 
     def __init__(self, evaluator: Evaluator, guide: Bools) -> None:
         """`guide` marks the choices that are optimal and make progress."""
-        self._evaluator, arena = evaluator, evaluator.arena
-        nodes, choices = len(arena.state), len(arena.origin)
+        self._evaluator, reduced = evaluator, evaluator.reduced
+        nodes, choices = len(reduced.state), len(reduced.origin)
         self._moves = sparse.csr_matrix(
-            (DISCOUNT * arena.probability, arena.target, arena.first_branch), (choices, nodes)
+            (DISCOUNT * reduced.probability, reduced.target, reduced.first_branch),
+            (choices, nodes),
         )
-        owner = np.repeat(np.arange(nodes), np.diff(arena.first_choice))
+        owner = np.repeat(np.arange(nodes), np.diff(reduced.first_choice))
         self._guide = guide / np.maximum(1, np.bincount(owner, guide))[owner]
-        self._start = np.bincount(arena.start[arena.start != GONE], minlength=nodes).astype(float)
-        finite = np.isfinite(arena.regret)
-        self.regret = np.where(finite, arena.regret, 10 * arena.regret[finite].max(initial=0) or 1)
+        self._start = np.bincount(reduced.start[reduced.start != GONE], minlength=nodes).astype(
+            float
+        )
+        finite = np.isfinite(reduced.regret)
+        self.regret = np.where(
+            finite, reduced.regret, 10 * reduced.regret[finite].max(initial=0) or 1
+        )
         # From zero the residual would be the start alone, on which BiCGSTAB breaks down.
         self.visits, self.losses = np.full(nodes, 1 / nodes), np.zeros(nodes)
 
     def update(self, draft: Draft) -> None:
-        evaluator, arena = self._evaluator, self._evaluator.arena
-        own = _shares(arena, evaluator.bins, evaluator.selects, draft)
+        evaluator, reduced = self._evaluator, self._evaluator.reduced
+        own = _shares(reduced, evaluator.bins, evaluator.selects, draft)
         shares = (1 - GUIDANCE) * own + GUIDANCE * self._guide
-        policy = sparse.csr_matrix((shares, np.arange(len(own)), arena.first_choice))
+        policy = sparse.csr_matrix((shares, np.arange(len(own)), reduced.first_choice))
         system = sparse.identity(len(self.visits), format="csr") - policy @ self._moves
         self.visits = self._solve(system.T.tocsr(), self._start, self.visits)
         self.losses = self._solve(system, policy @ self.regret, self.losses)
 
     def stakes(self, ahead: Floats) -> Floats:
         """Per node, its visits times how much its choices differ."""
-        prices, first = self.regret + self._moves @ ahead, self._evaluator.arena.first_choice[:-1]
+        prices, first = self.regret + self._moves @ ahead, self._evaluator.reduced.first_choice[:-1]
         return self.visits * (
             np.maximum.reduceat(prices, first) - np.minimum.reduceat(prices, first)
         )
@@ -72,18 +77,18 @@ class Survey:
 
 
 @kernel(nogil=True)
-def _shares(arena: Arena, bins: Ints, selects: Bools, draft: Draft) -> Floats:
+def _shares(reduced: ReducedMdp, bins: Ints, selects: Bools, draft: Draft) -> Floats:
     """The probability with which the tree takes each choice."""
-    shares = np.ones(len(arena.origin))
-    for node in range(len(arena.state)):
-        low, high = arena.first_choice[node], arena.first_choice[node + 1]
+    shares = np.ones(len(reduced.origin))
+    for node in range(len(reduced.state)):
+        low, high = reduced.first_choice[node], reduced.first_choice[node + 1]
         if high - low > 1:
-            offered = selects[draft[leaf_of(draft, 0, bins, arena.row[node]), ACTION]]
+            offered = selects[draft[leaf_of(draft, 0, bins, reduced.row[node]), ACTION]]
             taken = 0
             for choice in range(low, high):
-                taken += offered[arena.origin[choice]]
+                taken += offered[reduced.origin[choice]]
             for choice in range(low, high):
                 shares[choice] = (
-                    offered[arena.origin[choice]] / taken if taken else 1 / (high - low)
+                    offered[reduced.origin[choice]] / taken if taken else 1 / (high - low)
                 )
     return shares

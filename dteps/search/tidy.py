@@ -37,11 +37,11 @@ def tidy(
     evaluator = climber.evaluator
 
     def rank(trial: Draft) -> tuple[float, ...]:
-        count, failed = evaluator.walk(trial, evaluator.allowance.max(initial=0.0))
+        count, failed = evaluator.explore(trial, evaluator.allowance.max(initial=0.0))
         if failed >= 0 or (excess := evaluator.excess_of(evaluator.gaps_of(count))) > 1:
             return (np.inf,)
-        deciding = evaluator.arena.row[evaluator.trail.node[:count]] >= 0
-        fallback = evaluator.trail.fallback[:count].sum() / max(1, deciding.sum())
+        deciding = evaluator.reduced.row[evaluator.seen.node[:count]] >= 0
+        fallback = evaluator.seen.fallback[:count].sum() / max(1, deciding.sum())
         return comparisons(trial, vocabulary), round(fallback, 2), round(excess, 6)
 
     best = rank(draft := compact(draft))
@@ -59,7 +59,7 @@ def tidy(
             trials = _other_tests(climber, vocabulary, draft, node, sample, members)
         stale = False
         for trial in trials:
-            if (score := rank(trial)) <= best:
+            if (score := rank(trial)) <= best and score[0] < np.inf:
                 draft, best, stale = trial, score, True
                 break
     return compact(draft)
@@ -79,9 +79,9 @@ def _arriving(draft: Draft, bins: Ints, node: int) -> Ints:
 def _other_actions(
     climber: Climber, draft: Draft, node: int, nodes: Ints, cost: Floats
 ) -> Iterator[Draft]:
-    arena, own = climber.evaluator.arena, draft[node, ACTION]
+    reduced, own = climber.evaluator.reduced, draft[node, ACTION]
     origins = np.bincount(
-        arena.origin[spans(arena.first_choice, nodes)], minlength=len(climber.offers)
+        reduced.origin[spans(reduced.first_choice, nodes)], minlength=len(climber.offers)
     )
     available, total = origins @ climber.offers, cost.sum(axis=0)
     # An action that is never available goes after the uniform choice, which is what it means.

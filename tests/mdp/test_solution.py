@@ -78,7 +78,7 @@ def test_the_evaluator_gives_the_gap_of_any_controller(kind, maximize):
                 0 if values[s] == optimum[s] else abs(values[s] - optimum[s]) for s in mdp.initial
             )
             table = problem.origin, np.arange(mdp.states), action, selects
-            evaluator = Evaluator(solution, Tolerance(Fraction(0)), False, *table)
+            evaluator = Evaluator(solution, Tolerance(Fraction(0)), "uniform", *table)
             assert evaluator.gap(draft) == pytest.approx(float(gap), rel=1e-9, abs=0)
             assert (evaluator.excess(draft) <= 1) == (gap == 0)
 

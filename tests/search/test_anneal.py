@@ -52,8 +52,8 @@ def test_without_guidance_the_survey_agrees_with_the_trail(monkeypatch):
                 continue
             figures = survey.Survey(evaluator, ~climber_of(start, seed).stalling)
             figures.update(draft)
-            count, _ = evaluator.walk(draft)
-            nodes, regrets = evaluator.trail.node[:count], evaluator.trail.regret[:count]
+            count, _ = evaluator.explore(draft)
+            nodes, regrets = evaluator.seen.node[:count], evaluator.seen.regret[:count]
             assert figures.losses[nodes[0]] == pytest.approx(gap, rel=1e-6)
             assert figures.visits[nodes] @ regrets == pytest.approx(gap, rel=1e-6)
             compared += 1

@@ -1,4 +1,4 @@
-"""The part of a solved MDP in which a tree can still lose something, packed for fast walks."""
+"""The part of a solved MDP in which a tree can still lose something, packed for the kernels."""
 
 from typing import NamedTuple
 
@@ -9,9 +9,10 @@ from dteps.mdp.solution import Solution
 from dteps.support.arrays import Bools, Floats, Ints, offsets, spans
 
 GONE = -1  # in place of a node: nothing can be lost from there on
+RAREST = 1e-300  # stands for a smaller probability, which must not round to impossible
 
 
-class Arena(NamedTuple):
+class ReducedMdp(NamedTuple):
     """Its nodes are states. Settled states are left out, and forced steps are skipped."""
 
     state: Ints  # per node
@@ -22,18 +23,21 @@ class Arena(NamedTuple):
     origin: Ints  # per choice
     regret: Floats
     priority: Ints
-    leak: Floats  # the probability of leaving the arena
+    leak: Floats  # the probability of leaving the reduced MDP
     wins: Bools  # whether the choice may make an infinite value certain
     first_branch: Ints
     target: Ints
     probability: Floats
     start: Ints  # per initial state: its node, or GONE
-    forbid: bool
+    forbid: bool  # whether a leaf's action must be available
+    adversarial: bool  # whether an adversary chooses where it is not
 
 
-def arena_of(solution: Solution, origin: Ints, row_of: Ints, forbid: bool) -> tuple[Arena, Ints]:
-    """The arena, and the model's choice for each of its choices."""
-    mdp, priority = solution.mdp, solution.priority
+def reduce_mdp(
+    solution: Solution, origin: Ints, row_of: Ints, fallback: str
+) -> tuple[ReducedMdp, Ints]:
+    """The reduced MDP, and the model's choice for each of its choices."""
+    mdp, priority, forbid = solution.mdp, solution.priority, fallback == "forbid"
     live = ~solution.settled
     if forbid:  # an action must be available even where it does not matter
         going = ~solution.over
@@ -54,19 +58,23 @@ def arena_of(solution: Solution, origin: Ints, row_of: Ints, forbid: bool) -> tu
     choices = spans(mdp.first_choice, states)
     branches = spans(mdp.first_branch, choices)
     choice = np.repeat(np.arange(len(choices)), np.diff(mdp.first_branch)[choices])
-    successor, probability = mdp.target[branches], mdp.probability.floats[branches]
+    successor = mdp.target[branches]
+    probability = np.maximum(mdp.probability.floats[branches], RAREST)
     endless = solution.infinite & ~solution.settled
     kept = node[successor] != GONE
     if not forbid:  # an infinite value does not depend on what happens off its way
         kept &= endless[successor] | ~endless[mdp.owner[choices]][choice]
-    arena = Arena(
+    harmless = solution.settled
+    if solution.infinite[mdp.initial].all():  # then no finite loss counts
+        harmless = harmless | ~endless
+    reduced = ReducedMdp(
         state=states.astype(np.int32),
         row=np.where(mdp.fanout[states] > 1, row_of[states], -1).astype(np.int32),
-        stuck=np.where(solution.settled, 0.0, solution.stuck)[states],
+        stuck=np.where(harmless, 0.0, solution.stuck)[states],
         endless=endless[states],
         first_choice=offsets(mdp.fanout[states]),
         origin=origin[choices].astype(np.int32),
-        regret=np.where(solution.settled[mdp.owner], 0.0, solution.regret)[choices],
+        regret=np.where(harmless[mdp.owner], 0.0, solution.regret)[choices],
         priority=priority[choices].astype(np.int16),
         leak=np.bincount(choice[~kept], probability[~kept], len(choices)).astype(float),
         wins=mdp.may_enter(solution.infinite & solution.settled)[choices],
@@ -74,6 +82,7 @@ def arena_of(solution: Solution, origin: Ints, row_of: Ints, forbid: bool) -> tu
         target=node[successor[kept]],
         probability=probability[kept],
         start=node[mdp.initial],
-        forbid=bool(forbid),
+        forbid=forbid,
+        adversarial=fallback == "any",
     )
-    return arena, choices
+    return reduced, choices
