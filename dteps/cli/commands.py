@@ -103,9 +103,9 @@ def _complete(composer: Composer, words: list[str]) -> None:
     try:
         with _called_dteps(), composer.explaining([]):
             composer.hydra.shell_completion(composer.name, words)
-    except InputError:
+    except InputError as error:
         if line is None:  # a half-typed line gets no suggestions, and no complaint
-            raise
+            raise InputError(" ".join(str(error).split())) from None
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from hydra.types import HydraContext
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, read_write
 
 from dteps.errors import InputError, UnsupportedError
 from dteps.jobs import comparison, interrupts, plan
@@ -39,7 +39,8 @@ def run(loader: ConfigLoader, config: DictConfig) -> int:
     folder = Path(config.hydra.sweep.dir).resolve()
     # With a seed, the same command proposes the same jobs, and finds them done.
     if OmegaConf.select(config, "hydra.sweeper.sampler.seed", default=0) is None:
-        config.hydra.sweeper.sampler.seed = 0
+        with read_write(config.hydra):
+            config.hydra.sweeper.sampler.seed = 0
     try:
         with FileLock(folder / ".lock", timeout=0):
             return _sweep(loader, config, folder)

@@ -1,11 +1,9 @@
-"""Functions that numba compiles. It is imported on the first call, after the input is checked.
-
-numba notices a change only in a kernel's own file. After editing a kernel that another file's
-kernels call, delete their __pycache__.
-"""
+"""Functions that numba compiles. It is imported on the first call, after the input is checked."""
 
 import functools
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Iterator
+from types import CodeType, ModuleType
 from typing import Any
 
 # Called whenever a kernel is not in numba's cache, and compiling it begins.
@@ -27,7 +25,52 @@ class Kernel:
 
     @functools.cached_property
     def _dispatcher(self) -> Any:
+        # numba notices a change only in a kernel's own file, but names its cache after this.
+        self.py_func.__qualname__ += f"_{self._digest}"
         return _numba().njit(cache=True, **self.targetoptions)(self.py_func)
+
+    @property
+    def _digest(self) -> str:
+        """Of all that is compiled into this kernel: code and constants, its callees' too."""
+        summed, queue = hashlib.sha256(), [self]
+        for each in queue:
+            function = each.py_func
+            summed.update(repr((each.targetoptions, function.__defaults__)).encode())
+            for part in _parts(function.__code__, function.__globals__):
+                if not isinstance(part, Kernel):
+                    summed.update(_content(part))
+                elif part not in queue:
+                    queue.append(part)
+        return summed.hexdigest()[:12]
+
+
+def _parts(code: CodeType, scope: dict[str, Any]) -> Iterator[Any]:
+    """The instructions, the literals, and the globals that they name, also as `module.name`."""
+    yield from (code.co_code, code.co_names)
+    for literal in code.co_consts:
+        yield from _parts(literal, scope) if isinstance(literal, CodeType) else [literal]
+    for value in (scope[name] for name in code.co_names if name in scope):
+        if isinstance(value, ModuleType):
+            # Libraries load attributes lazily, so that theirs differ from one run to the next.
+            if value.__name__.partition(".")[0] == scope["__name__"].partition(".")[0] or any(
+                isinstance(member, Kernel) for member in vars(value).values()
+            ):
+                yield from (vars(value)[name] for name in code.co_names if name in vars(value))
+        else:
+            yield value
+
+
+def _content(value: Any) -> bytes:
+    """The same in every process."""
+    if callable(value) or isinstance(value, ModuleType):
+        return repr((getattr(value, "__name__", ""), getattr(value, "_fields", ""))).encode()
+    if isinstance(value, frozenset):
+        return repr(sorted(map(repr, value))).encode()
+    if isinstance(value, tuple):
+        return b"(" + b",".join(map(_content, value)) + b")"
+    if hasattr(value, "tobytes"):
+        return repr((value.dtype, value.shape)).encode() + value.tobytes()
+    return repr(value).encode() if isinstance(value, int | float | complex | str | bytes) else b"?"
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Kernel]:

@@ -7,6 +7,8 @@ import signal
 import psutil
 import pytest
 
+from dteps import Tree
+
 HUGE = """mdp
 module m
   x : [0..100000]; y : [0..100000];
@@ -88,3 +90,47 @@ def test_ctrl_c_saves_the_tree_and_a_second_one_gives_up(spawn, plugins, until, 
     assert process.wait() == deaf
     result = tmp_path / "run" / "result.json"
     assert not result.exists() if deaf else json.loads(result.read_text())["gap"] <= 1e-2
+
+
+def test_sigterm_to_every_process_saves_the_tree(spawn, plugins, until, tmp_path):
+    process = spawn(plugins, "pruning=stall", "tracking=none", "export=none", "hydra.run.dir=run")
+    until((tmp_path / "outputs" / "stalled").exists)
+    command = psutil.Process(process.pid)
+    for member in (*command.children(recursive=True), command):  # as Slurm does
+        member.terminate()
+    assert any("certifying the best tree" in line for line in process.stderr)
+    process.terminate()  # as `timeout` does: a second one is no reason to give up
+    assert process.wait() in (0, -signal.SIGTERM)  # which can strike as Python exits
+    result = json.loads((tmp_path / "run" / "result.json").read_text())
+    assert result["interrupted"] and result["gap"] <= 1e-2
+    assert not (tmp_path / "run" / "uncertified.json").exists()
+
+
+def test_kill_9_leaves_the_best_tree_and_resuming_never_makes_it_worse(
+    spawn, dteps, plugins, until, tmp_path
+):
+    file, sign = tmp_path / "run" / "uncertified.json", tmp_path / "outputs" / "stalled"
+
+    def killed(*arguments):
+        sign.unlink(missing_ok=True)
+        process = spawn(plugins, *arguments, "tracking=none", "hydra.run.dir=run")
+        until(sign.exists)
+        process.kill()
+        process.wait()
+        assert not file.with_name("tree.json").exists()
+        return Tree.load(file)
+
+    first = killed("pruning=stall")
+    assert first.about["certificate"] == "none" and "UNCERTIFIED" in first.about["note"]
+    assert first.nodes > killed("search=halt").nodes == 3
+    assert killed("pruning=stall", f"tree={file}").nodes == 3
+    run = dteps(f"tree={file}", "search=none", "export=none")
+    assert (run.status, run.result["nodes"], file.exists()) == (0, 3, False)
+    assert "note" not in Tree.load(run.folder / "tree.json").about
+
+
+def test_running_out_of_memory_says_how_to_resume(spawn, plugins, tmp_path):
+    hungry = (plugins, "search=halt", "search.greedy=true", "max_memory=1GB")
+    process = spawn(*hungry, "tracking=none", "hydra.run.dir=run")
+    assert "resume with tree=run/uncertified.json" in process.communicate()[1]
+    assert (process.returncode, Tree.load(tmp_path / "run" / "uncertified.json").nodes) == (1, 3)

@@ -92,3 +92,10 @@ def test_the_tree_is_saved_when_tracking_fails(dteps, tmp_path):
     run = dteps("tracking=local", "search=none", "export=none")
     assert (run.status, (run.folder / "tree.json").exists()) == (0, True)
     assert "MLflow has not recorded this run" in run.err
+
+
+def test_our_warnings_reach_the_console_once_and_others_the_log(dteps, plugins):
+    for _ in range(2):  # the worker is the same
+        run = dteps(plugins, "impurity=nosy", "search=none", "export=none")
+        assert (run.err.count("warning: one of ours"), "theirs" in run.err) == (1, False)
+        assert "one of theirs" in (run.folder / "dteps.log").read_text()

@@ -6,6 +6,7 @@ import signal
 
 import psutil
 import pytest
+import yaml
 
 from dteps.jobs.plots import Point, quantiles, size_against_eps
 from dteps.tracking.store import Store
@@ -94,10 +95,11 @@ def test_joblib_on_a_fresh_store_then_a_kill_then_resuming(
     assert family(outputs)[1] == children
 
 
-def test_ctrl_c_ends_a_sweep_with_what_it_has(spawn, plugins, until, tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_sweep_with_what_it_has(spawn, plugins, until, tmp_path, number):
     process = spawn(*QUICK, plugins, "pruning=none,stall,greedy", "tracking=none")
     until((tmp_path / "outputs" / "stalled").exists)
-    os.killpg(process.pid, signal.SIGINT)
+    os.killpg(process.pid, number)
     assert "the same command resumes" in process.communicate()[1]
     assert process.returncode == 1
     assert [row["reason"] for row in table(tmp_path / "outputs")] == ["", "", "did not finish"]
@@ -107,6 +109,46 @@ def test_submitit(spawn, tmp_path):
     process = spawn(*QUICK, "eps=0.1,-1", "tracking=none", "hydra/launcher=submitit_local")
     process.communicate()
     assert [row["status"] for row in table(tmp_path / "outputs")] == ["0", "2"]
+
+
+def test_the_basic_sweepers_settings_count(dteps, tmp_path):
+    run = dteps(*QUICK, "eps=0.1,0.2,0.3", "hydra.sweeper.max_batch_size=2")
+    assert [line[:6] for line in run.err.splitlines() if " jobs in " in line] == [
+        "2 jobs",
+        "1 jobs",
+    ]
+    assert [row["eps"] for row in table(tmp_path)] == ["0.1", "0.2", "0.3"]
+
+
+def test_optuna_minimises_nodes_under_one_parent_and_resumes(spawn, dteps, tmp_path):
+    outputs = tmp_path / "outputs"
+    space = ("eps=tag(log,interval(1e-4,0.9))", "search=none,quick", "workers=1,0")
+    fixed = ('property=Pmax=? [!"dead" U "repair"]', "~reductions.agency", f"outputs={outputs}")
+    command = ("-m", "export=none", "hydra/sweeper=optuna", *space, *fixed, "tracking=local")
+    process = spawn(*command, "hydra.sweeper.n_trials=4")
+    assert "Traceback" not in process.communicate()[1]
+    finished = {file: file.stat().st_mtime_ns for file in outputs.glob("sweeps/*/*/tree.json")}
+
+    dteps(*command, "hydra.sweeper.n_trials=8")
+    assert finished and {file: file.stat().st_mtime_ns for file in finished} == finished
+    rows = table(outputs)
+    assert {(row["workers"], row["status"]) for row in rows} == {("1", "0"), ("0", "2")}
+    [file] = outputs.glob("sweeps/*/optimization_results.yaml")
+    sizes = {int(row["nodes"]) for row in rows if row["nodes"]}
+    assert yaml.safe_load(file.read_text())["best_value"] == min(sizes) < max(sizes)
+    parent, children = family(outputs)
+    assert (parent.info.run_name, len(children)) == ("sweep over eps, search, workers", 8)
+
+
+def test_optuna_with_two_figures_or_a_misspelt_one(dteps, tmp_path):
+    command = (*QUICK, "hydra/sweeper=optuna", "hydra.sweeper.n_trials=2", "eps=interval(0.1,1)")
+    both = ("optimized_metric=[nodes,gap]", "hydra.sweeper.direction=[minimize,minimize]")
+    assert dteps(*command, *both).status == 0
+    [file] = tmp_path.glob("sweeps/*/optimization_results.yaml")
+    figures = [[float(row["nodes"]), float(row["gap"])] for row in table(tmp_path)]
+    assert yaml.safe_load(file.read_text())["solutions"][0]["values"] in figures
+    run = dteps(*command, "optimized_metric=node")
+    assert (run.status, "Did you mean 'nodes'" in run.err) == (2, True)
 
 
 def test_the_plots_figures():

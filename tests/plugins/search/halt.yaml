@@ -1,0 +1,3 @@
+_target_: my_options.Halt
+sign: ${outputs}/stalled
+greedy: false

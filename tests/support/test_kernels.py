@@ -1,0 +1,33 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+HEAD = "from dteps.support.kernels import kernel\n"
+CALLER = f"""{HEAD}import middle
+from inner import OFFSET
+@kernel()
+def caller(x):
+    return middle.middle(x) + OFFSET
+print(caller(1), sum(caller._dispatcher.stats.cache_hits.values()))
+"""
+MIDDLE = f"{HEAD}from inner import inner\n@kernel()\ndef middle(x):\n    return inner(x)\n"
+INNER = HEAD + "OFFSET = {}\n@kernel()\ndef inner(x):\n    return x * {}\n"
+
+
+def test_the_cache_serves_a_kernel_only_until_a_callee_or_a_constant_changes(tmp_path):
+    (tmp_path / "caller.py").write_text(CALLER)
+    (tmp_path / "middle.py").write_text(MIDDLE)
+
+    def value_and_hits(offset, factor):
+        (tmp_path / "inner.py").write_text(INNER.format(offset, factor))
+        os.utime(tmp_path / "inner.py", (1, 1))  # as some installers leave it
+        command = [sys.executable, "-B", "-m", "caller"]
+        environment = os.environ | {"PYTHONPATH": str(ROOT)}
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    assert value_and_hits(0, 2) == ["2", "0"]
+    assert value_and_hits(0, 2) == ["2", "1"]
+    assert value_and_hits(0, 3) == ["3", "0"]
+    assert value_and_hits(5, 3) == ["8", "0"]
