@@ -4,6 +4,8 @@
 class InputError(ValueError):
     """The model, property, tree or a setting is wrong."""
 
+    placed = False  # whether the message already says where
+
 
 class UnsupportedError(InputError):
     """The input is valid, but dteps does not handle its kind."""

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -34,3 +35,22 @@ class Warnings(Observer):
 @pytest.fixture
 def warnings():
     return Warnings()
+
+
+@pytest.fixture
+def source_of(tmp_path):
+    """Reads PRISM text or a JANI document as if it were the user's file."""
+    from dteps.problem.reading import read_model
+
+    def read(model, constants=""):
+        path = tmp_path / ("m.prism" if isinstance(model, str) else "m.jani")
+        path.write_text(model if isinstance(model, str) else json.dumps(model), "utf-8")
+        return read_model(path, constants)
+
+    return read
+
+
+@pytest.fixture
+def relay():
+    """A JANI model with an automaton used twice, locations, transient variables and functions."""
+    return json.loads((ROOT / "tests" / "language" / "relay.jani").read_text("utf-8"))

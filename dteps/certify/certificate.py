@@ -13,7 +13,9 @@ from dteps.certify.chain import Chain, induce
 from dteps.certify.confirm import Interval
 from dteps.certify.optimum import confirmed, optimum_of
 from dteps.errors import NoTreeError
+from dteps.language.formula import Filter
 from dteps.mdp.equations import TERMINALS, equations
+from dteps.mdp.model import LARGEST, too_large
 from dteps.mdp.solution import Solution, solve
 from dteps.problem.instance import Instance
 from dteps.support.tolerance import Tolerance, Value
@@ -49,6 +51,7 @@ class Certificate:
     kind: str  # "exact" or "bounds"
     per_start: tuple[Start, ...]
     worst: Start
+    adjustments: tuple[str, ...] = ()  # how the model that is certified differs from its text
 
     @property
     def value(self) -> float:
@@ -73,6 +76,7 @@ class Certificate:
                 {"value": show(x.value), "optimum": show(x.optimum), "gap": show(x.gap)}
                 for x in self.per_start
             ],
+            "adjustments": list(self.adjustments),
         }
 
 
@@ -107,10 +111,24 @@ def certify(
         starts = tuple(Start(*pair) for pair in zip(values, optima, strict=True))
         verdicts = [start.verdict(tolerance) for start in starts]
         if False in verdicts or None not in verdicts:
-            worst = max(starts, key=lambda x: (x.verdict(tolerance) is False, x.gap))
+            worst = _worst(starts, tolerance, instance.task.query.filter)
             kind = "exact" if all(low == high for low, high in values + optima) else "bounds"
-            return Certificate(permitted and all(verdicts), kind, starts, worst)
+            _require_doubles(values + optima)
+            adjustments = tuple(own.built.adjustments.describe())
+            return Certificate(permitted and all(verdicts), kind, starts, worst, adjustments)
     raise NoTreeError("the exact values failed their own check: a bug in dteps")
+
+
+def _worst(starts: tuple[Start, ...], tolerance: Tolerance, filter: Filter | None) -> Start:
+    """Among those that fare equally, the one that a filter's min or max asks for."""
+    sign = {"min": -1, "max": 1}.get(filter.function if filter else "", 0)
+    ordered = sorted(starts, key=lambda x: x.optimum, reverse=sign > 0) if sign else starts
+    return max(ordered, key=lambda x: (x.verdict(tolerance) is False, x.gap))
+
+
+def _require_doubles(intervals: list[Interval]) -> None:
+    if any(LARGEST < high < math.inf for _, high in intervals):
+        raise too_large("the value")
 
 
 def _value(chain: Chain, optimal: Solution | None, rational: bool) -> list[Interval] | None:

@@ -1,13 +1,11 @@
-"""The Markov chain that a tree induces, with Storm deciding its predicates."""
+"""The Markov chain that a tree induces."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dteps.errors import InputError
 from dteps.mdp.graph import reachable
 from dteps.mdp.model import Mdp, Objective, Rationals
-from dteps.mdp.problem import Problem
 from dteps.problem.instance import Instance
 from dteps.support.arrays import Bools, Ints, offsets, spans
 from dteps.tree.tree import Tree
@@ -30,7 +28,8 @@ def induce(tree: Tree, instance: Instance) -> Chain:
     going = ~(objective.goal | objective.avoid)
     deciding = np.flatnonzero(going & (mdp.fanout > 1))
     leaf = np.zeros(mdp.states, np.int32)
-    leaf[deciding] = _route(tree, problem, deciding)
+    if len(deciding):
+        leaf[deciding] = tree.route({**problem.constants, **problem.columns(deciding)})
     selects = np.array(
         [
             problem.selected_by(None if x.action is None else tree.actions[x.action])
@@ -42,23 +41,10 @@ def induce(tree: Tree, instance: Instance) -> Chain:
     selected = named | ~available[mdp.owner]
     reached = reachable(mdp, selected & going[mdp.owner])
 
-    # If Storm agrees wherever our own reading leads, then that is where Storm's leads too.
     asked = deciding[reached[deciding]]
-    if (differ := asked[_route(tree, problem, asked, instance) != leaf[asked]]).size:
-        state = ", ".join(f"{name}={x[0]}" for name, x in problem.columns(differ).items())
-        raise InputError(
-            f"Storm, which evaluates predicates in doubles, reads the tree differently in the "
-            f"state {state}: write its predicates over integers"
-        )
     states = np.flatnonzero(reached)
     fallbacks = int((~available[asked]).sum())
     return Chain(states, selected, fallbacks, *_average(mdp, objective, states, selected, going))
-
-
-def _route(tree: Tree, problem: Problem, states: Ints, storm: Instance | None = None) -> Ints:
-    columns = {**problem.constants, **problem.columns(states)}
-    holds = (lambda predicate, rows: storm.holds(predicate, states[rows])) if storm else None
-    return tree.route(columns, holds) if len(states) else np.empty(0, np.int32)
 
 
 def _average(

@@ -12,12 +12,12 @@ import numpy as np
 
 from dteps.mdp import exact, iteration
 from dteps.mdp.equations import INFINITE, TERMINALS, Equations
+from dteps.mdp.exact import ULP, UNDERFLOW
 from dteps.mdp.model import Mdp
 from dteps.support.arrays import Floats, Ints, Objects
 from dteps.support.tolerance import Value
 
 Interval = tuple[Value, Value]
-ULP = 2.0**-52
 
 
 def exactly(system: Equations, policy: Ints, values: Objects) -> list[Interval] | None:
@@ -87,11 +87,12 @@ def gain_at_most(mdp: Mdp, reward: Floats, values: Floats) -> Floats:
     """An upper bound on each choice's true advantage, whatever doubles have rounded.
 
     A term passes through a rounded probability, a subtraction, a product and at most one sum per
-    branch, each off by less than ULP; the constant covers underflow.
+    branch, each off by less than ULP; underflow is off by far less than UNDERFLOW, times at most
+    twice the largest value. An overflow makes the bound infinite or NaN, which confirms nothing.
     """
     gain, magnitude = iteration.advantages(mdp, reward, values)
     operations = np.diff(mdp.first_branch) + 6
-    return gain + operations * (ULP * magnitude + 1e-305 * (1 + np.abs(values).max()))
+    return gain + operations * (ULP * magnitude + UNDERFLOW * (1 + np.abs(values).max()))
 
 
 def _fraction(number: object) -> Fraction:

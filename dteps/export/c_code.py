@@ -1,8 +1,9 @@
 """The tree as C99."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
+from dteps.export.predicates import Predicates, Ranges
 from dteps.export.syntax import Syntax
 from dteps.export.templates import template
 from dteps.tree.memory import Memory
@@ -15,17 +16,14 @@ FORMS = {
     "|": " || ",
     "!": "(!{})",
     "=>": "(!{} || {})",
+    "integer ?": "({} ? (long long){} : {})",  # or two small literals would make an int of it
     "=": "({} == {})",
     "?": "({} ? {} : {})",
     "neg": "(-{})",
-    "/": "dteps_divide({}, {})",
-    "min": "DTEPS_MIN({}, {})",
-    "max": "DTEPS_MAX({}, {})",
-    "floor": "dteps_floor({})",
-    "ceil": "(-dteps_floor(0.0 - {}))",
+    "min": "dteps_min({}, {})",
+    "max": "dteps_max({}, {})",
+    "div": "dteps_divide({}, {})",
     "mod": "dteps_mod({}, {})",
-    "pow": "pow({}, {})",
-    "log": "dteps_divide(log2({}), log2({}))",
     "if": "if ({}) {{",
     "end": "}",
     "return": "return {};",
@@ -37,20 +35,24 @@ _RESERVED = re.compile(
     "|double|else|enum|errno|extern|false|float|for|goto|i386|if|inline|int|linux|long|nullptr"
     "|register|restrict|return|short|signed|sizeof|static|static_assert|std(in|out|err)|struct"
     "|switch|thread_local|true|typedef|typeof|typeof_unqual|union|unix|unsigned|void|volatile"
-    "|while|math_errhandling|BUFSIZ|EOF|INFINITY|NAN|NULL"
-    "|(EXIT|FP|HUGE|M|RAND|SEEK)_[0-9A-Z_]*[0-9A-Z]"
+    "|while|math_errhandling|BUFSIZ|EOF|INFINITY|NAN|NULL|I|L_(tmpnam|ctermid)|P_tmpdir|WEOF"
+    "|imaginary|noreturn|and|or|not|xor|compl|bit(and|or)|(and|or|not|xor)_eq|NDEBUG|WIN32|sun"
+    "|E(DOM|RANGE|ILSEQ|INVAL|PERM|NOENT|INTR|IO|AGAIN|NOMEM|BUSY|EXIST|PIPE|TIME)"
+    "|SIG(ABRT|FPE|ILL|INT|SEGV|TERM|KILL|HUP|QUIT|STOP|BUS|ALRM|PIPE)|(PRI|SCN)[a-zX][0-9A-Z]+"
+    "|[0-9A-Z_]+_(MAX|MIN|BIT|WIDTH)"
+    "|(CLOCKS?|DBL|DECIMAL|EXIT|FE|FLT|FP|HUGE|LC|LDBL|M|MATH|MB|RAND|SEEK|SIG|TIME)_[0-9A-Z_]*[0-9A-Z]"
 )
+LARGEST = 2**63 - 1  # of a long long
 
 
-def c_source(tree: Tree, variables: Sequence[str], about: str = "") -> str:
+def c_source(tree: Tree, variables: Ranges, about: str = "") -> str:
     """`variables` are the model's, without the memory's; `about` is a line for the header."""
     memory = tree.memory or Memory()
     field = identifiers(variables)
     stored = identifiers([*memory.start(), *(flag.name for flag in memory.flags)])
     access = {name: f"state->{field[name]}" for name in field}
     access |= {name: f"memory->{stored[name]}" for name in stored}
-    constants = {name: value for name, value in tree.constants.items() if name not in access}
-    syntax = Syntax(FORMS, access.__getitem__, constants)
+    syntax = Syntax(FORMS, access.__getitem__, Predicates(tree, variables, LARGEST))
     enum = identifiers(tree.actions, "DTEPS_DO_")
 
     def answer(leaf: Leaf) -> str:
@@ -74,8 +76,7 @@ def c_source(tree: Tree, variables: Sequence[str], about: str = "") -> str:
         ),
     }
     code = re.sub(r'"(\\.|[^"\\])*"|/\*.*?\*/', "", "\n".join(parts.values()))
-    includes = "#include <math.h> /* link with -lm */\n" * bool(re.search(r"\b(pow|log2)\(", code))
-    return template("controller.c").substitute(parts, helpers=_helpers(code), includes=includes)
+    return template("controller.c").substitute(parts, helpers=_helpers(code))
 
 
 def identifiers(names: Iterable[str], prefix: str = "") -> dict[str, str]:
@@ -83,7 +84,7 @@ def identifiers(names: Iterable[str], prefix: str = "") -> dict[str, str]:
     wanted = {name: re.sub(r"[^A-Za-z0-9_]", "_", prefix + name) for name in names}
     chosen: dict[str, str] = {}
     for name in sorted(wanted, key=lambda name: wanted[name] != prefix + name):
-        identifier = re.sub(r"^(?=[0-9]|_[A-Z_]|$|DTEPS_M)", "v", wanted[name])
+        identifier = re.sub(r"^(?=[0-9]|_[A-Z_]|$)", "v", wanted[name])
         while _RESERVED.fullmatch(identifier) or identifier in chosen.values():
             identifier += "_"
         chosen[name] = identifier
@@ -122,8 +123,8 @@ def _memory(memory: Memory, stored: Mapping[str, str], syntax: Syntax) -> str:
     for counter in memory.counters:
         left, cost = syntax.variable(counter.name), "1"
         if counter.reward is not None:
-            cost = f"dteps_floor({counter.scale} * {reward[counter.reward]} + 0.5)"
-        spend.append(f"{left} = (long long)DTEPS_MAX({counter.low}, {left} - {cost});")
+            cost = f"dteps_round({counter.scale} * {reward[counter.reward]})"
+        spend.append(f"{left} = dteps_max({counter.low}, {left} - {cost});")
     return template("memory.c").substitute(
         fields="\n".join(f"    long long {stored[n]};{syntax.comment(meaning[n])}" for n in stored),
         initial=", ".join(str(memory.start().get(name, 0)) for name in stored),

@@ -31,9 +31,10 @@ def write_closed_loop(tree: "Tree", instance: "Instance", directory: Path, claim
         f"The model {source.path.name} under a decision tree for {instance.property}",
         "Where several commands remain enabled, a DTMC takes each with equal probability.",
         *([f"{claim}{several}."] if claim else []),
-        f"Check: {plan.property}",
+        *(f"Adjusted: {line}." for line in instance.built.adjustments.describe()),
+        f"Check: {plan.check.text}",
     ]
     header = [" ".join(line.split()) for line in header]  # a file name can hold a line break
-    path = Path(directory, "closed_loop.jani" if source.is_jani else "closed_loop.prism")
-    write_atomically(path, (jani_text if source.is_jani else prism_text)(plan, header))
+    path = Path(directory, f"closed_loop.{source.language}")
+    write_atomically(path, {"jani": jani_text, "prism": prism_text}[source.language](plan, header))
     return path

@@ -1,22 +1,34 @@
-"""What the closed loop adds to a model, in PRISM expressions, whichever language it is written in.
+"""The model under a tree, whichever language it is then written in.
 
 The model keeps its commands. The formula `decision` is the number of the action that the tree asks
 for, or 0 if that is not available, and each command is disabled unless the decision allows it.
 """
 
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from dteps.mdp.problem import Command
-from dteps.problem.bounds import counter_for
-from dteps.problem.formula import TRUE, Formula
+from dteps.export.closed_loop_names import Names
+from dteps.export.closed_loop_property import Check
+from dteps.language.expression import (
+    ONE,
+    TRUE,
+    ZERO,
+    Expression,
+    apply,
+    conjunction,
+    disjunction,
+    literal,
+    name,
+    simplified,
+    total,
+)
+from dteps.language.model import Command, Declaration, Reward, RewardItem, Synchronisation
+from dteps.language.node import Type
+from dteps.language.parser import parse
+from dteps.language.portable import Portable, number
+from dteps.language.steps import Move, Outcome, Step, moves
 from dteps.problem.instance import Instance
-from dteps.problem.recheck import for_storm
-from dteps.problem.task import Until
-from dteps.storm.description import Synchronisation
-from dteps.storm.jani_document import identifier
-from dteps.tree.expression import parse
+from dteps.storm.program import storm_ranges
 from dteps.tree.memory import Counter, Memory
 from dteps.tree.tree import Action, Leaf, Tree
 
@@ -24,170 +36,206 @@ Choice = tuple[Command, ...]
 
 
 @dataclass(frozen=True)
-class Definition:
+class Formula:
     name: str
-    type: str  # "int" or "bool"
-    text: str
+    value: Expression
     comment: str = ""
 
 
-@dataclass(frozen=True)
-class Stored:
-    """A variable of the memory."""
-
-    name: str
-    low: int
-    high: int
-    initial: int
-
-
 class Plan:
+    """Every expression that it hands out is ready to print: see `final`."""
+
     def __init__(self, tree: Tree, instance: Instance) -> None:
-        self.source, self._instance = instance.source, instance
-        self.synchronisations = self.source.description.synchronisations
+        self.model, self._built = instance.source, instance.built
+        self._filtered = instance.task.query.filter is not None
         self.memory = tree.memory or Memory()
-        self.counters = list(self.memory.counters)
-        self.definitions: list[Definition] = []  # each reads only earlier ones
-        self.labels: dict[str, str] = {}  # those that the property needs and the model lacks
-        self.ticks_in_deadlock = False  # whether the counters must go on falling there
-        self._taken = {*re.findall(r"\w+", self.source.text), *self.source.names}
-        self._taken |= {*self.source.given, *self.memory.names, *self.memory.start()}
-
-        self._after_reading = ""
+        self.names = Names(self.model, (*self.memory.names, *self.memory.start()))
+        self.check = Check(instance.task, instance.built, self.memory, self.names)
+        self.counters = self.check.counters
+        self.stored = [_stored(c.name, c.low, c.initial, c.initial) for c in self.counters]
         if automaton := self.memory.automaton:
-            comment = "the state of the memory once it has read the current state"
-            self._after_reading = self._define("memory_now", "int", automaton.update(), comment)
-            now = replace(automaton, name=self._after_reading)
-            for flag in automaton.flags:
-                self.definitions += [
-                    Definition(flag.name, "bool", now.definition(flag), flag.words)
-                ]
-        used = dict.fromkeys(leaf.action for leaf in tree.leaves if leaf.action is not None)
-        self._actions = [tree.actions[name] for name in used]
-        self._decision = self._decide(tree, list(used))
-        self.property = self._property()
+            self.stored.append(_stored(automaton.name, 0, len(automaton.states) - 1, 0))
+        self._types = {variable.name: Type.INT for variable in self.stored}
+        ranges = storm_ranges(self.model) | {c.name: (c.low, c.initial) for c in self.counters}
+        self._portable = Portable(ranges, self.model.constants)
+        self._read: set[str] = set()
 
-    def fresh(self, wish: str) -> str:
-        name = identifier(wish, self._taken)
-        self._taken.add(name)
-        return name
+        self.formulas: list[Formula] = []  # each reads only earlier ones
+        self._reading = self._automaton()
+        used = list(dict.fromkeys(x.action for x in tree.leaves if x.action is not None))
+        self._actions = [tree.actions[action] for action in used]
+        self._decision = self._decide(tree, used)
+        needed = [
+            *instance.task.rewards,
+            *(c.reward for c in self.counters if c.reward is not None),
+        ]
+        self._needed = list(dict.fromkeys(map(self.model.reward_name, needed)))
+
+    def final(self, e: Expression) -> Expression:
+        """In a form and with names that other tools read as dteps does."""
+        e = self._portable(e)
+        self._read |= e.names
+        return self.names.respelt(e)
+
+    def constants(self) -> Iterator[tuple[str, Type, Expression]]:
+        """Those that the expressions handed out so far read."""
+        for text, value in self.model.constants.items():
+            if text in self._read:
+                declared = self.model.scope.meanings.get(text, literal(value)).type
+                assert declared
+                yield self.names[text], declared, number(value)
+
+    def variables(self) -> Iterator[Declaration]:
+        """The model's and the memory's. They have initial values unless there is `initial`."""
+        for variable in (*self.model.variables, *self.stored):
+            parts = variable.lower, variable.upper, variable.initial if self._one_start else None
+            lower, upper, initial = (e and self.final(self._whole(e)) for e in parts)
+            yield replace(variable, lower=lower, upper=upper, initial=initial)
 
     @property
-    def stored(self) -> list[Stored]:
-        found = [Stored(c.name, c.low, c.initial, c.initial) for c in self.counters]
-        if automaton := self.memory.automaton:
-            found.append(Stored(automaton.name, 0, len(automaton.states) - 1, automaton.initial))
-        return found
+    def initial(self) -> Expression | None:
+        if self._one_start:
+            return None
+        start = self.model.initial
+        if self._filtered:  # the tree need not reach these states from the model's own start
+            start = disjunction(map(self._state, self._built.mdp.initial))
+        memory = (apply("=", v.expression, v.initial or ZERO) for v in self.stored)
+        return self.final(conjunction([start, *memory]))
+
+    def labels(self) -> Iterator[tuple[str, Expression]]:
+        for text, meaning in (self.model.labels | self.check.labels).items():
+            if self.model.scope.has_values(meaning):
+                yield self.names[text], self.final(meaning)
+
+    def rewards(self) -> Iterator[tuple[str, Reward]]:
+        """By their names in the model."""
+        for text, reward in self.model.rewards.items():
+            plain = reward.arrival is ZERO and self.model.language == "prism"
+            known = all(map(self.model.scope.has_values, reward.expressions()))
+            if text in self._needed or (plain and known):
+                yield text, reward
+        if self.check.steps:
+            yield self.check.steps, Reward((RewardItem(None, TRUE, ONE),))
+
+    def moves(self, together: Mapping[str, str] = {}) -> Iterator[Move]:
+        """With the tree's decision in their conditions. They still need `final`."""
+        found = moves(self.model, self._needed, together)
+        for kind, move in zip(self.model.synchronisations, found, strict=True):
+            parties = (tuple(self._gated(kind, step) for step in party) for party in move.parties)
+            yield Move(move.label, tuple(parties))
 
     @property
-    def reading(self) -> dict[str, str]:
-        """How every step updates the automaton."""
-        return {self.memory.automaton.name: self._after_reading} if self.memory.automaton else {}
+    def deadlock(self) -> Expression | None:
+        """Where a loop must be added: Storm's own earns no state reward, and lowers no counter."""
+        return self.model.deadlock if self._built.deadlocks else None
+
+    def remembered(
+        self, label: str | None, paid: Mapping[str, Expression]
+    ) -> dict[str, Expression]:
+        """The memory after a step with this label, or with None after a deadlock's loop."""
+        return self._reading | {c.name: self._lowered(c, label, paid) for c in self.counters}
 
     @property
-    def deadlock(self) -> str:
-        return self.source.expand('"deadlock"')
+    def _one_start(self) -> bool:
+        model = self.model
+        plain = model.restriction is TRUE and all(v.initial for v in model.variables)
+        return plain and not self._filtered
 
-    def gate(self, kind: Synchronisation, command: Command) -> str | None:
+    def _whole(self, e: Expression) -> Expression:
+        return literal(self.model.scope.integer(e, "a bound")) if e.type is Type.REAL else e
+
+    def _state(self, state: int) -> Expression:
+        values = zip(self.model.variables, self._built.variables, strict=True)
+        return conjunction(
+            apply("=", d.expression, literal(v.values[state].item())) for d, v in values
+        )
+
+    def _lowered(
+        self, counter: Counter, label: str | None, paid: Mapping[str, Expression]
+    ) -> Expression:
+        amount = ZERO
+        if counter.reward is not None:
+            reward = self.model.rewards[text := self.model.reward_name(counter.reward)]
+            amount = total([*map(reward.paid, dict.fromkeys((None, label))), paid.get(text, ZERO)])
+        placeholder = f"{counter.name}_reward"
+        meanings = {counter.name: name(counter.name, Type.INT), placeholder: amount}
+        return parse(counter.update(placeholder)).substitute(meanings)
+
+    def _typed(self, text: str, wanted: Type = Type.BOOL) -> Expression:
+        return self.model.typed(parse(text), self._types, wanted)
+
+    def _define(self, text: str, value: Expression, comment: str = "") -> Expression:
+        assert value.type
+        self._types[text] = value.type
+        self.formulas.append(Formula(self.names[text], self.final(value), comment))
+        return name(text, value.type)
+
+    def _automaton(self) -> dict[str, Expression]:
+        """Defines the flags, and returns how every step updates the automaton."""
+        if not (automaton := self.memory.automaton):
+            return {}
+        comment = "the state of the memory once it has read the current state"
+        update = self._typed(automaton.update(), Type.INT)
+        now = self._define(self.names.fresh("memory_now"), update, comment)
+        for flag in automaton.flags:
+            definition = replace(automaton, name=now.value).definition(flag)
+            self._define(flag.name, self._typed(definition), flag.words)
+        return {automaton.name: now}
+
+    def _decide(self, tree: Tree, used: list[str]) -> Expression:
+        kinds, fresh = self.model.synchronisations, self.names.fresh
+        outcome: dict[str | None, Expression] = {None: ZERO}
+        for index, (text, action) in enumerate(zip(used, self._actions, strict=True), 1):
+            ways = [kind.enabled for kind in kinds if _selects_all(action, kind)]
+            ways += [_enabled(choice) for kind in kinds for choice in _listed(action, kind)]
+            value = apply("?", disjunction(ways), literal(index), ZERO)
+            outcome[text] = self._define(
+                fresh(f"try_{text}"[:40]), value, f"action {index} is {text}"
+            )
+        nodes = [ZERO] * tree.nodes
+        for at in reversed(range(tree.nodes)):
+            if isinstance(node := tree.order[at], Leaf):
+                nodes[at] = outcome[node.action]
+            else:
+                cases = nodes[at + 1], nodes[tree.ends[at + 1]]
+                value = apply("?", self._typed(node.predicate), *cases)
+                nodes[at] = self._define(fresh(f"node_{at}"), value)
+        return self._define(fresh("decision"), nodes[0], "the tree's action; 0 allows every choice")
+
+    def _gated(self, kind: Synchronisation, step: Step) -> Step:
+        gates = (self._gate(kind, command) for command in step.commands)
+        return Step(step.commands, conjunction([step.condition, *gates]), self._scaled(step))
+
+    def _gate(self, kind: Synchronisation, command: Command) -> Expression:
         """What must hold, beside its guard, for a command to take part in this kind of choice.
 
         This relies on an action listing at most one choice that is enabled in a state.
         """
         listed = [_listed(action, kind) for action in self._actions]
         if command not in kind.parties[0] and not any(listed):
-            return None  # it is enough to hold back one party
-        cases = [f"{self._decision} = 0"]
-        for number, (action, choices) in enumerate(zip(self._actions, listed, strict=True), 1):
-            partners = [_enabled(c for c in x if c != command) for x in choices if command in x]
-            if _selects_all(action, kind) or "true" in partners:
-                cases.append(f"{self._decision} = {number}")
-            elif partners:
-                cases.append(f"{self._decision} = {number} & ({' | '.join(partners)})")
-        return " | ".join(cases)
+            return TRUE  # it is enough to hold back one party
+        cases = [apply("=", self._decision, ZERO)]
+        for index, (action, choices) in enumerate(zip(self._actions, listed, strict=True), 1):
+            partners = (_enabled(c for c in x if c != command) for x in choices if command in x)
+            allowed = TRUE if _selects_all(action, kind) else disjunction(partners)
+            cases.append(conjunction([apply("=", self._decision, literal(index)), allowed]))
+        return disjunction(cases)
 
-    def _define(self, wish: str, type: str, text: str, comment: str = "") -> str:
-        self.definitions.append(Definition(self.fresh(wish), type, text, comment))
-        return self.definitions[-1].name
+    def _scaled(self, step: Step) -> tuple[Outcome, ...]:
+        """Divided by their sum, if that is not 1. Other tools also explore beyond the goal."""
+        whole = total(outcome.probability for outcome in step.outcomes)
+        if whole.names <= self.model.constants.keys():
+            if whole.evaluate(self.model.constants) in (0, 1):
+                return step.outcomes
+        elif step.commands[0] not in self._built.adjustments.scaled and len(step.commands) == 1:
+            return step.outcomes
+        return tuple(
+            replace(x, probability=simplified("/", x.probability, whole)) for x in step.outcomes
+        )
 
-    def _decide(self, tree: Tree, names: list[str]) -> str:
-        outcome: dict[str | None, str] = {None: "0"}
-        for number, (name, action) in enumerate(zip(names, self._actions, strict=True), 1):
-            ways = [k.enabled for k in self.synchronisations if _selects_all(action, k)]
-            ways += [_enabled(x) for k in self.synchronisations for x in _listed(action, k)]
-            available = parse(" | ".join(dict.fromkeys(ways)) or "false")
-            text, comment = f"({available}) ? {number} : 0", f"action {number} is {name}"
-            outcome[name] = self._define(f"try_{name}"[:40], "int", text, comment)
-        texts = [""] * tree.nodes
-        for at in reversed(range(tree.nodes)):
-            if isinstance(node := tree.order[at], Leaf):
-                texts[at] = outcome[node.action]
-            else:
-                text = f"({parse(node.predicate)}) ? {texts[at + 1]} : {texts[tree.ends[at + 1]]}"
-                texts[at] = self._define(f"node_{at}", "int", text)
-        return self._define("decision", "int", texts[0], "the tree's action; 0 allows every choice")
 
-    def _property(self) -> str:
-        task = self._instance.task
-        query = task.query
-        head = query.operator
-        if head == "R" and (reward := self.source.reward_name(query.reward)):
-            head = f'R{{"{reward}"}}'
-        if task.until:
-            path = self._until(task.until)
-        elif task.ltl:
-            path = self._ltl(for_storm(task.ltl))
-        else:
-            path = "C" + "".join(f"<={self._counter(0).initial}" for _ in query.bounds)
-        return f"{head}=? [{path}]"
-
-    def _until(self, until: Until) -> str:
-        """Bounds other than `<= steps` become counters. A DTMC has only the mean reward of the
-        choices that the fallback mixes, so Storm's own reward bounds would miscount.
-        """
-        limit, conditions = "", []
-        for index, bound in enumerate(until.bounds):
-            counter = self._counter(index)
-            if bound.upper and bound.reward is None and not until.complement and not limit:
-                limit = f"<={counter.initial}"
-            elif bound.upper:
-                conditions.append(f"{self._count(replace(counter, low=-1))} >= 0")
-            else:
-                conditions.append(f"{self._count(counter)} = 0")
-        goal = self._label(until.goal, *conditions)
-        if until.stay == TRUE:
-            return f"G !{goal}" if until.complement else f"F{limit} {goal}"
-        path = f"{self._label(until.stay)} U{limit} {goal}"
-        return f"!({path})" if until.complement else path
-
-    def _counter(self, index: int) -> Counter:
-        return counter_for(self._instance.task.bounds[index], self._instance.built, set())
-
-    def _count(self, wanted: Counter) -> str:
-        """The name of a counter like this one, which is added unless the tree has it already."""
-        self.ticks_in_deadlock = True
-        for counter in self.counters:
-            if counter == replace(wanted, name=counter.name):
-                return counter.name
-        self.counters.append(replace(wanted, name=self.fresh(wanted.name)))
-        return self.counters[-1].name
-
-    def _ltl(self, formula: Formula) -> str:
-        if not formula.temporal:
-            return self._label(formula)
-        parts = [f"({self._ltl(operand)})" for operand in formula.operands]
-        if len(parts) == 1:
-            return f"{formula.operator} {parts[0]}"
-        return f" {formula.operator} ".join(parts)
-
-    def _label(self, condition: Formula, *clauses: str) -> str:
-        """A label for a condition. Storm and PRISM may disagree on anything longer."""
-        text = str(condition)
-        if text.startswith('"') and text in self.source.description.definitions and not clauses:
-            return text
-        text = str(parse(" & ".join([f"({self.source.expand(text)})", *clauses])))
-        if text not in self.labels.values():
-            self.labels[self.fresh("condition")] = text
-        return next(f'"{name}"' for name, meaning in self.labels.items() if meaning == text)
+def _stored(text: str, low: int, high: int, initial: int) -> Declaration:
+    return Declaration(text, Type.INT, literal(low), literal(high), literal(initial))
 
 
 def _selects_all(action: Action, kind: Synchronisation) -> bool:
@@ -206,5 +254,5 @@ def _listed(action: Action, kind: Synchronisation) -> list[Choice]:
     return found
 
 
-def _enabled(commands: Iterable[Command]) -> str:
-    return " & ".join(f"({command.guard})" for command in commands) or "true"
+def _enabled(commands: Iterable[Command]) -> Expression:
+    return conjunction(command.condition for command in commands)

@@ -1,135 +1,143 @@
 """The closed loop as a PRISM program."""
 
-import re
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 
 from dteps.export.closed_loop_plan import Plan
-from dteps.mdp.problem import Command
-from dteps.storm.printing import Constant, show_constant
-from dteps.storm.prism import RewardItem, reward_structures
-
-_CONSTANT = re.compile(r'"[^"]*"|(\bconst\s[^;]*;)')
+from dteps.language.expression import ONE, TRUE, Expression
+from dteps.language.model import (
+    Assignment,
+    Branch,
+    Declaration,
+    Reward,
+    Synchronisation,
+    show_branches,
+)
+from dteps.language.printing import OR, show
+from dteps.language.steps import Outcome, Step
 
 
 def prism_text(plan: Plan, header: list[str]) -> str:
     program = _Program(plan)
-    sections = [
-        [f"// {line}" for line in header + program.caveats()],
-        ["dtmc"],
-        list(program.constants()),
-        list(program.definitions("formula")),
-        [f"global {v.name} : {v.text};" for v in program.variables if v.module is None],
-        list(program.controller()),
-        *(list(program.module(name)) for name in program.modules),
-        list(program.memory()),
-        list(program.initial()),
-        [*program.definitions("label"), *(f'label "{n}" = {x};' for n, x in plan.labels.items())],
-        *(list(program.rewards(name)) for name in program.structures),
+    variables = list(plan.variables())
+    body = [
+        list(program.formulas()),
+        [f"global {program.declaration(v)}" for v in variables if not program.home(v)],
+        *program.modules(variables),
+        [f"init {start} endinit"] if (start := plan.initial) else [],
+        [f'label "{text}" = {meaning};' for text, meaning in plan.labels()],
+        *(list(program.rewards(text, reward)) for text, reward in plan.rewards()),
     ]
+    constants = [f"const {kind.value} {text} = {value};" for text, kind, value in plan.constants()]
+    sections = [[f"// {line}" for line in header], ["dtmc"], constants, *body]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
 class _Program:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._source = plan, plan.source
-        described = plan.source.description
-        self._code: str = described.declared
-        self._commands = list(described.commands.values())
-        self._kind = {c: k for k in plan.synchronisations for party in k.parties for c in party}
-        self._has_init_block = re.search(r"\bendinit\b", self._code) is not None
-        self.variables = described.variables
-        owners = [v.module for v in self.variables if v.module] + [c.module for c in self._commands]
-        self.modules = list(dict.fromkeys(owners))
-        self.structures = reward_structures(self._code)
-        # The memory is a module that joins every step, so every step needs a label.
-        silent = dict.fromkeys(c.module for c in self._commands if not c.label and plan.stored)
-        self._lent = {module: plan.fresh(f"{module}_step") for module in silent}
+        self._plan, self._names = plan, plan.names
+        kinds = plan.model.synchronisations
+        labels = Counter(kind.label for kind in kinds)
+        self._actions = [self._action(kind, labels[kind.label] == 1) for kind in kinds]
+        self._memory = self._names.fresh("memory")
+        self._homes = {variable.name: self._memory for variable in plan.stored}
+        self._module = self._merge_modules()
 
-    def caveats(self) -> list[str]:
-        written = " ".join(c.updates for c in self._commands if c.module in self._lent)
-        if any(f"({v.name}'=" in written for v in self.variables if v.module is None):
-            return ["Labelled commands write global variables, which Storm allows and PRISM not."]
-        return []
+    def _action(self, kind: Synchronisation, alone: bool) -> str:
+        """The memory is a module that joins every step, so with one every step needs an action."""
+        if kind.label:
+            return self._names[kind.label] if alone else self._names.fresh(kind.label)
+        silent = len(kind.parties) == 1 and not self._plan.stored
+        return "" if silent else self._names.fresh(f"{kind.parties[0][0].module}_step")
 
-    def definitions(self, keyword: str) -> Iterator[str]:
-        """The model's own labels or formulas."""
-        for name, text in self._source.description.definitions.items():
-            if name.startswith('"') == (keyword == "label"):
-                yield f"{keyword} {name} = {text};"
+    def _merge_modules(self) -> dict[str, str]:
+        """PRISM lets no command with an action write a global variable. So such a variable
+        becomes local, to one module that stands for all that write it.
+        """
+        model = self._plan.model
+        writers: dict[str, set[str]] = defaultdict(set)
+        labelled = set()
+        for kind, action in zip(model.synchronisations, self._actions, strict=True):
+            for command in (command for party in kind.parties for command in party):
+                for assignment in (a for branch in command.branches for a in branch.assignments):
+                    writers[assignment.variable].add(command.module)
+                    labelled |= {assignment.variable} if action else set()
+        modules = [v.module for v in model.variables if v.module]
+        groups = {module: [module] for module in modules + [c.module for c in model.commands]}
+        for variable in sorted(labelled):
+            merged = [m for m in groups if writers[variable].intersection(groups[m])]
+            groups |= dict.fromkeys(merged, merged)
+        titles = {
+            group[0]: self._names[group[0]]
+            if len(group) == 1
+            else self._names.fresh("_".join(group))
+            for module, group in groups.items()
+            if module == group[0]
+        }
+        merged_into = {module: titles[group[0]] for module, group in groups.items()}
+        self._homes |= {variable: merged_into[min(writers[variable])] for variable in labelled}
+        self._homes |= {v.name: merged_into[v.module] for v in model.variables if v.module}
+        return merged_into
 
-    def constants(self) -> Iterator[str]:
-        given = self._source.given
-        for line in (" ".join(text.split()) for text in _CONSTANT.findall(self._code) if text):
-            name = line[:-1].split()[-1]
-            if "=" in line:
-                yield line
-            elif name in given:
-                yield f"{line[:-1].strip()} = {show_constant(given[name])};"
-            else:
-                value = "true" if " bool " in line else "1"
-                yield f"{line[:-1].strip()} = {value}; // a stand-in, which is not read"
-        for name in self._source.strays:
-            yield f"const {_type(given[name])} {name} = {show_constant(given[name])};"
+    def home(self, variable: Declaration) -> str | None:
+        return self._homes.get(variable.name)
 
-    def controller(self) -> Iterator[str]:
-        for definition in self._plan.definitions:
-            if definition.comment:
-                yield "// " + " ".join(definition.comment.split())
-            yield f"formula {definition.name} = {definition.text};"
+    def declaration(self, variable: Declaration) -> str:
+        kind = f"[{variable.lower}..{variable.upper}]" if variable.upper else variable.type.value
+        start = f" init {variable.initial}" if variable.initial else ""
+        return f"{self._names[variable.name]} : {kind}{start};"
 
-    def module(self, name: str) -> Iterator[str]:
-        yield f"module {name}"
-        yield from (f"  {v.name} : {v.text};" for v in self.variables if v.module == name)
-        yield from (self._command(command) for command in self._commands if command.module == name)
-        yield "endmodule"
+    def formulas(self) -> Iterator[str]:
+        for formula in self._plan.formulas:
+            if formula.comment:
+                yield "// " + " ".join(formula.comment.split())
+            yield f"formula {formula.name} = {formula.value};"
 
-    def _command(self, command: Command) -> str:
-        gate = self._plan.gate(self._kind[command], command)
-        guard = f"({command.guard}) & ({gate})" if gate else command.guard
-        label = command.label or self._lent.get(command.module, "")
-        return f"  [{label}] {guard} -> {command.updates};"
-
-    def memory(self) -> Iterator[str]:
+    def modules(self, variables: list[Declaration]) -> Iterator[list[str]]:
         plan = self._plan
-        if not plan.stored:
-            return
-        yield f"module {plan.fresh('memory')}"
-        for v in plan.stored:
-            start = "" if self._has_init_block else f" init {v.initial}"
-            yield f"  {v.name} : [{v.low}..{v.high}]{start};"
-        for kind in plan.synchronisations:
-            label = kind.label or self._lent[kind.parties[0][0].module]
-            yield f"  [{label}] true -> {self._updates(kind.label)};"
-        if plan.ticks_in_deadlock:
-            yield "  // a deadlock"
-            yield f"  [] {plan.deadlock} -> {self._updates(None)};"
-        yield "endmodule"
+        # Each line with its position in the model.
+        lines: dict[str, list[tuple[int, str]]] = {m: [] for m in self._module.values()}
+        rank = {command: at for at, command in enumerate(plan.model.commands)}
+        memory = []
+        for move, action in zip(plan.moves(self._module), self._actions, strict=True):
+            for step in (step for party in move.parties for step in party):
+                first = step.commands[0]
+                lines[self._module[first.module]].append((rank[first], self._command(action, step)))
+            if plan.stored:
+                memory.append(self._certain(action, TRUE, plan.remembered(move.label, {})))
+        if plan.deadlock:
+            loop = self._certain(
+                self._names.fresh("stuck"), plan.deadlock, plan.remembered(None, {})
+            )
+            memory += ["  // a deadlock", loop]
+        commands = {module: [text for _, text in sorted(found)] for module, found in lines.items()}
+        for module, texts in (commands | {self._memory: memory}).items():
+            own = [f"  {self.declaration(v)}" for v in variables if self.home(v) == module]
+            if own or texts:
+                yield [f"module {module}", *own, *texts, "endmodule"]
 
-    def _updates(self, label: str | None) -> str:
-        """Of the memory, in a step that has this label in the model; None for a deadlock."""
-        updates = dict(self._plan.reading)
-        for counter in self._plan.counters:
-            items: list[RewardItem] = []
-            if counter.reward is not None:
-                items = self.structures[self._source.reward_name(counter.reward)]
-            paid = (f"(({i.guard}) ? ({i.amount}) : 0)" for i in items if i.label in (None, label))
-            updates[counter.name] = counter.update(" + ".join(paid) or "0")
-        return " & ".join(f"({name}'={value})" for name, value in updates.items())
+    def _certain(self, action: str, guard: Expression, updates: Mapping[str, Expression]) -> str:
+        return self._command(action, Step((), guard, (Outcome(ONE, updates, {}),)))
 
-    def initial(self) -> Iterator[str]:
-        if self._has_init_block:
-            memory = "".join(f" & {v.name} = {v.initial}" for v in self._plan.stored)
-            yield f"init ({self._source.description.initial}){memory} endinit"
+    def _command(self, action: str, step: Step) -> str:
+        final = self._plan.final
+        branches = tuple(
+            Branch(
+                final(outcome.probability),
+                tuple(Assignment(self._names[x], final(e)) for x, e in outcome.updates.items()),
+            )
+            for outcome in step.outcomes
+        )
+        return f"  [{action}] {final(step.condition)} -> {show_branches(branches)};"
 
-    def rewards(self, name: str) -> Iterator[str]:
-        yield f'rewards "{name}"' if name else "rewards"
-        for item in self.structures[name]:
-            labels = self._lent.values() if item.label == "" and self._plan.stored else [item.label]
-            for label in labels:
-                action = "" if label is None else f"[{label}] "
-                yield f"  {action}{item.guard} : {item.amount};"
+    def rewards(self, text: str, reward: Reward) -> Iterator[str]:
+        final, kinds = self._plan.final, self._plan.model.synchronisations
+        lines = []
+        for item in reward.items:
+            pairs = zip(kinds, self._actions, strict=True)
+            actions = dict.fromkeys(f"[{a}] " for kind, a in pairs if kind.label == item.label)
+            line = f"{show(final(item.guard), OR)} : {show(final(item.amount), OR)};"
+            lines += [f"  {action}{line}" for action in ([""] if item.label is None else actions)]
+        yield f'rewards "{self._names[text]}"' if text else "rewards"
+        yield from lines or ["  true : 0;"]  # Storm reads no empty structure
         yield "endrewards"
-
-
-def _type(value: Constant) -> str:
-    return "bool" if isinstance(value, bool) else "int" if isinstance(value, int) else "double"

@@ -91,9 +91,11 @@ def write_files(directory: Path, contents: Mapping[str, str | bytes]) -> list[Pa
     return [Path(directory) / name for name in contents]
 
 
-def _variables(result: "Result") -> list[str]:
-    """The model's own variables."""
-    return [variable.name for variable in result.instance.built.variables]
+def _variables(result: "Result") -> dict[str, tuple[int, int] | None]:
+    """The model's own."""
+    from dteps.export.predicates import ranges_of
+
+    return ranges_of(result.instance.built.variables)
 
 
 def _about(result: "Result") -> str:

@@ -1,8 +1,8 @@
 """The tree as a Python module that does not need dteps."""
 
-import re
-from collections.abc import Sequence
+import math
 
+from dteps.export.predicates import Predicates, Ranges
 from dteps.export.syntax import Syntax
 from dteps.export.templates import template
 from dteps.tree.memory import Memory
@@ -18,14 +18,10 @@ FORMS = {
     "=": "({} == {})",
     "?": "({1} if {0} else {2})",
     "neg": "(-{})",
-    "/": "_divide({}, {})",
     "min": "min({}, {})",
     "max": "max({}, {})",
-    "floor": "_floor({})",
-    "ceil": "(-_floor(-{}))",
-    "mod": "_mod({}, {})",
-    "pow": "_pow({}, {})",
-    "log": "_divide(_log2({}), _log2({}))",
+    "div": "({} // {})",
+    "mod": "({} % {})",
     "if": "if {}:",
     "end": "",
     "return": "return {}",
@@ -33,13 +29,12 @@ FORMS = {
 }
 
 
-def python_source(tree: Tree, variables: Sequence[str], about: str = "") -> str:
+def python_source(tree: Tree, variables: Ranges, about: str = "") -> str:
     """`variables` are the model's, without the memory's; `about` is a line for the header."""
     memory = tree.memory or Memory()
     access = {name: f"state[{name!r}]" for name in variables}
     access |= {name: f"memory[{name!r}]" for name in (*memory.start(), *memory.names)}
-    constants = {name: value for name, value in tree.constants.items() if name not in access}
-    syntax = Syntax(FORMS, access.__getitem__, constants)
+    syntax = Syntax(FORMS, access.__getitem__, Predicates(tree, variables, math.inf))
     parts = {
         "memory": _memory(memory, syntax) if memory.start() else "",
         "body": syntax.body(tree, lambda leaf: repr(leaf.action)),
@@ -50,17 +45,8 @@ def python_source(tree: Tree, variables: Sequence[str], about: str = "") -> str:
             if getattr(action, kind) is not None
         ),
     }
-    helpers = "".join(
-        f"\n\n{helper}\n"
-        for helper in template("helpers.py").template.strip().split("\n\n\n")
-        if re.findall(r"_\w+\(", helper)[0] in parts["memory"] + parts["body"]
-    )
-    return template("controller.py").substitute(
-        parts,
-        about=f"\n{syntax.comment(about).strip()}\n" if about else "",
-        imports="\nimport math\n" if helpers else "",
-        helpers=helpers,
-    )
+    header = f"\n{syntax.comment(about).strip()}\n" if about else ""
+    return template("controller.py").substitute(parts, about=header)
 
 
 def _memory(memory: Memory, syntax: Syntax) -> str:
@@ -78,7 +64,7 @@ def _memory(memory: Memory, syntax: Syntax) -> str:
     for counter in memory.counters:
         left, cost = syntax.variable(counter.name), "1"
         if counter.reward is not None:
-            cost = f"_floor({counter.scale} * rewards[{counter.reward!r}] + 0.5)"
+            cost = f"int({counter.scale} * rewards[{counter.reward!r}] + 0.5)"
         spend.append(f"{left} = max({counter.low}, {left} - {cost})")
     initial = memory.start() | {flag.name: False for flag in memory.flags}
     return template("memory.py").substitute(

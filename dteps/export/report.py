@@ -1,6 +1,7 @@
 """One page about a result, which needs no other file and no network."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -8,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dteps.errors import UnsupportedError
+from dteps.export.predicates import Predicates, ranges_of
 from dteps.export.templates import template
 from dteps.export.usage import Usage, percent
+from dteps.language.expression import Expression
+from dteps.language.node import fold
 from dteps.mdp.problem import Variable
-from dteps.tree.expression import Expression, parse
 from dteps.tree.memory import Memory
 from dteps.tree.picture import automaton_svg, tree_svg
 from dteps.tree.text import caption, count, printable, rule_lines, selector, valuation
@@ -49,6 +53,7 @@ def report(result: "Result") -> str:
             "dl", *(_tag("div", _tag("dt", k), _tag("dd", v)) for k, v in figures.items())
         ),
         "verdict": _verdict(result),
+        "adjustments": Html("".join(map(_adjustment, certificate.adjustments))),
         "inputs": Html("".join(map(_input, variables))),
         "picture": Html(tree_svg(tree, notes if len(usage.blame.states) else ())),
         "rules": Html("".join(_tag("span", t, id=f"rule{n}") for t, n in rule_lines(tree))),
@@ -90,6 +95,10 @@ def _verdict(result: "Result") -> str:
     if result.minimal:
         words += f" Proved: {result.minimal}."
     return words + " The search was cut short." * bool(result.interrupted)
+
+
+def _adjustment(line: str) -> Html:
+    return _tag("p", f"The certificate is for an adjusted model: {line}.", class_="adjusted")
 
 
 def _input(variable: Variable) -> Html:
@@ -183,10 +192,10 @@ def _data(usage: Usage, variables: Sequence[Variable]) -> dict[str, Any]:
     """What the page's script needs: the nodes in preorder, and states as lists of values."""
     tree, problem, typical = usage.tree, usage.problem, usage.typical()
     nodes: list[dict[str, Any]] = []
-    leaf = 0
+    leaf, predicates = 0, Predicates(tree, ranges_of(problem.variables), math.inf)
     for number, node in enumerate(tree.order):
         if isinstance(node, Split):
-            test = _nested(parse(node.predicate), problem.constants)
+            test = _test(predicates, node.predicate)
             nodes.append(
                 {"words": caption(tree, node), "test": test, "otherwise": tree.ends[number + 1]}
             )
@@ -198,8 +207,15 @@ def _data(usage: Usage, variables: Sequence[Variable]) -> dict[str, Any]:
     return {"nodes": nodes, "initial": initial}
 
 
-def _nested(e: Expression, constants: Mapping[str, Any]) -> Any:
-    if e.operands:
-        return [e.operator, *(_nested(operand, constants) for operand in e.operands)]
-    value = constants.get(e.value, e.value) if e.operator == "name" else e.value
-    return value if isinstance(value, str) else float(value)
+def _test(predicates: Predicates, text: str) -> Any:
+    """None for a predicate that integers cannot decide."""
+
+    def nested(e: Expression, operands: list[Any]) -> Any:
+        if e.operator == "literal" and not isinstance(e.value, bool):
+            return ["integer", hex(abs(e.value)), e.value < 0]  # JSON's numbers are doubles
+        return [e.operator, *operands] if operands else e.value
+
+    try:
+        return fold(predicates.in_integers(text), nested)
+    except UnsupportedError:
+        return None

@@ -1,14 +1,16 @@
 """Predicates and trees in the syntax of a programming language.
 
-Like Storm, the code that we write computes in doubles once it leaves the integers.
+The code computes in integers only, so it decides every predicate exactly as dteps does.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
-from dteps.tree.expression import Expression, parse
+from dteps.export.predicates import Predicates
+from dteps.language.expression import Expression
+from dteps.language.node import Type, fold
+from dteps.language.parser import parse
 from dteps.tree.text import printable
 from dteps.tree.tree import Leaf, Split, Tree
 
@@ -21,34 +23,26 @@ class Syntax:
 
     forms: Mapping[str, str]
     variable: Callable[[str], str]
-    constants: Mapping[str, Any]
+    predicates: Predicates
 
     def test(self, predicate: str, negated: bool = False) -> str:
-        text = self._term(parse(predicate))
+        text = fold(self.predicates.in_integers(predicate), self._term)
         text = self.forms["!"].format(text) if negated else text
         return text[1:-1] if text.startswith("(") else text
 
-    def _term(self, e: Expression) -> str:
-        if e.names <= self.constants.keys():
-            return self._value(e.evaluate(self.constants))
+    def _term(self, e: Expression, parts: list[str]) -> str:
         if e.operator == "name":
             return self.variable(e.value)
+        if isinstance(e.value, bool):
+            return self.forms[str(e.value).lower()]
+        if e.operator == "literal":
+            return str(e.value)
+        if e.operator == "?" and e.type is Type.INT:
+            return self.forms.get("integer ?", self.forms["?"]).format(*parts)
         form = self.forms.get(e.operator, f"({{}} {e.operator} {{}})")
-        parts = list(map(self._term, e.operands))
         if e.operator in ("&", "|"):
             return f"({form.join(parts)})"
         return reduce(form.format, parts) if e.operator in ("min", "max") else form.format(*parts)
-
-    def _value(self, value: Any) -> str:
-        if isinstance(value, bool):
-            return self.forms[str(value).lower()]
-        if isinstance(value, int) and abs(value) < 2**63:
-            return str(value)
-        if value != value:
-            return self.forms["/"].format(0, 0)
-        if abs(value) > 1.7e308:
-            return self.forms["/"].format(1 if value > 0 else -1, 0)
-        return repr(float(value))
 
     def body(self, tree: Tree, answer: Callable[[Leaf], str]) -> str:
         """Statements that return the `answer` of the state's leaf."""
@@ -64,7 +58,7 @@ class Syntax:
                 swap = depth >= DEEPEST and rest - inner > tree.ends[rest] - rest
                 inner, rest = (rest, inner) if swap else (inner, rest)
                 line = indent + self.forms["if"].format(self.test(node.predicate, swap))
-                if parse(node.predicate).names & self.constants.keys():
+                if parse(node.predicate).names & self.predicates.constants.keys():
                     line += self.comment(str(parse(node.predicate)))
                 lines.append(line)
                 stack += [(rest, depth), (None, depth), (inner, depth + 1)]

@@ -1,6 +1,5 @@
 """The actions that a leaf can name. Each selects at most one choice in every state."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from dteps.mdp.problem import Command, Origin, Problem
+from dteps.language.model import Command
+from dteps.mdp.problem import Origin, Problem
 from dteps.support.arrays import Bools
 from dteps.tree.tree import Action
 
@@ -157,7 +157,7 @@ def _listing(members: Members) -> Action:
 
 def _describe(members: Members) -> tuple[str, ...]:
     commands = sorted({command for _, command in members}, key=lambda c: (c.module, c.position))
-    return tuple(f"{c.name}: [{c.label}] {c.guard} -> {c.updates}" for c in commands)
+    return tuple(f"{c.name}: {c}" for c in commands)
 
 
 def _within(scope: str, name: str) -> str:
@@ -166,24 +166,20 @@ def _within(scope: str, name: str) -> str:
 
 def _doing(command: Command) -> Hashable:
     """Equal for commands with the same updates, in whatever order they are written."""
-    return command.updates if ":" in command.updates else frozenset(_settings(command))
+    return command.updates if len(command.branches) > 1 else frozenset(_settings(command))
 
 
 def _effect(command: Command) -> str:
     """What the command does if that is short to say, else a command that does the same."""
     effect = ",".join(_settings(command))
-    certain = ":" not in command.updates
+    certain = len(command.branches) == 1
     return effect if certain and 0 < len(effect) <= LONGEST_NAME else f"like {command.name}"
 
 
 def _settings(command: Command) -> list[str]:
     """Such as `x:=x+1`, for each variable that the command sets; `x:=0|1` if chance decides."""
     values: dict[str, dict[str, None]] = defaultdict(dict)
-    text = command.updates.replace(" ", "")
-    for match in re.finditer(r"(\w+)'=", text):
-        depth, end = 0, match.end()
-        while end < len(text) and (depth or text[end] != ")"):
-            depth += (text[end] == "(") - (text[end] == ")")
-            end += 1
-        values[match[1]][text[match.end() : end]] = None
+    for assignment in (a for branch in command.branches for a in branch.assignments):
+        if not assignment.transient:
+            values[assignment.variable][str(assignment.value).replace(" ", "")] = None
     return [f"{name}:={'|'.join(new)}" for name, new in values.items() if list(new) != [name]]

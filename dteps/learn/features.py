@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from dteps.language.expression import Expression
 from dteps.support.arrays import Bools, Ints
-from dteps.tree.expression import Expression
 
 MAX_LEVELS = 65535
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from dteps.errors import InputError
+from dteps.language.expression import Expression, apply
+from dteps.language.parser import parse
 from dteps.mdp.problem import Problem
 from dteps.support.arrays import Bools, Ints, spans
-from dteps.tree.expression import Expression, apply, parse
 from dteps.tree.tree import Action, Leaf, Node, Split, Tree
 
 

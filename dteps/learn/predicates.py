@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from dteps.errors import InputError
+from dteps.language.expression import Expression
+from dteps.language.node import COMPARISONS
+from dteps.language.parser import MAX_PREDICATE_NESTING, parse
 from dteps.learn.features import Condition, Feature, Term
 from dteps.mdp.problem import Problem, Variable
-from dteps.tree.expression import COMPARISONS, Expression, parse
 
 if TYPE_CHECKING:
     from dteps.dataset.dataset import Dataset
@@ -120,8 +121,6 @@ def _integers(problem: Problem) -> list[Variable]:
 
 
 def _guards(problem: Problem) -> Iterator[Expression]:
-    for text in dict.fromkeys(c.guard for origin in problem.origins for c in origin.commands):
-        try:
-            yield parse(text)
-        except InputError:
-            continue  # a guard that a tree file cannot hold is merely not offered
+    """Those that a tree file can hold."""
+    guards = dict.fromkeys(c.condition for origin in problem.origins for c in origin.commands)
+    return (guard for guard in guards if guard.nesting < MAX_PREDICATE_NESTING)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dteps.errors import InputError
+from dteps.language.parser import parse
 from dteps.learn.actions import Actions, Choices, Proposal
 from dteps.learn.features import Column, Condition, Table
 from dteps.learn.polish import trimmed
@@ -15,7 +16,6 @@ from dteps.learn.predicates import Family
 from dteps.mdp.problem import Problem
 from dteps.support.arrays import Bools, Ints, spans
 from dteps.tree.draft import ELSE, LEAF, THEN, UNIFORM, Draft, compact
-from dteps.tree.expression import parse
 from dteps.tree.tree import Leaf, Split, Tree
 
 if TYPE_CHECKING:

@@ -9,11 +9,16 @@ from gmpy2 import mpq
 from dteps.mdp import iteration
 from dteps.mdp.equations import TERMINALS, Equations, first_of
 from dteps.mdp.graph import strong_components
+from dteps.mdp.model import nearest_doubles
 from dteps.support.arrays import Floats, Ints, Objects, offsets, spans
 
 Row = dict[int, mpq]
 CONSTANT = -1  # the key of a row's constant term
+ULP = 2.0**-52  # bounds the relative error of rounding to a double, in either direction
+UNDERFLOW = 1e-305  # far above the absolute error of rounding a number that is too small
+CLOSE = 1e-9  # relative gains below this are computed exactly, so that losses keep some digits
 LEAPS = 25
+HUGE = 1e200  # gains above this would overflow in a leap
 TINY = 1e-200  # gains below this are rescaled before they underflow
 
 
@@ -113,16 +118,26 @@ def gains(equations: Equations, values: Objects, choices: Ints) -> Objects:
 
 
 def rounded_gains(equations: Equations, values: Objects, policy: Ints) -> Floats:
-    """`gains` of every choice over the policy with these values, as doubles with the right sign."""
+    """`gains` of every choice over the policy with these values, as doubles with the right sign.
+
+    Doubles are believed only where they show a loss beyond their error. Rounding an input or an
+    operation is off by ULP of the result, or by the least double if that underflows. The results
+    are at most `magnitude` plus twice the state's own value, and an underflowing probability
+    multiplies at most twice the largest value. An overflow makes the bound infinite or NaN.
+    """
     mdp = equations.mdp
-    doubles = values.astype(float)
-    gain, magnitude = iteration.advantages(mdp, equations.reward.floats, doubles)
-    gain *= 1 if equations.maximize else -1
-    close = ~(gain < -1e-9 * (magnitude + doubles[mdp.owner]) - 1e-290)
+    doubles = nearest_doubles(values)
+    size = np.abs(doubles)
+    with np.errstate(all="ignore"):
+        gain, magnitude = iteration.advantages(mdp, equations.reward.floats, doubles)
+        gain *= 1 if equations.maximize else -1
+        operations = np.diff(mdp.first_branch) + 6
+        relative = np.maximum(operations * ULP, CLOSE) * (magnitude + 2 * size[mdp.owner])
+        close = ~(gain < -relative - operations * UNDERFLOW * (1 + size.max()))
     close[policy], gain[policy] = False, 0
     exact = gains(equations, values, np.flatnonzero(close))
     sign = (exact > 0).astype(float) - (exact < 0).astype(float)
-    gain[close] = sign * np.maximum(np.abs(exact.astype(float)), 1e-300)
+    gain[close] = sign * np.clip(np.abs(nearest_doubles(exact)), 1e-300, 1e300)
     return gain
 
 
@@ -137,7 +152,7 @@ def optimise(equations: Equations, policy: Ints) -> tuple[Ints, Objects, Floats]
             break
         # The plain step is sure to improve, and so to end. A leap mostly gets there at once.
         policy = np.where(mdp.any_choice(better), first_of(mdp, better), policy)
-        if leaps < LEAPS:
+        if leaps < LEAPS and gain.max() < HUGE:
             leap = _leap(equations, values, gain, policy)
             policy = leap if equations.is_proper(leap) else policy
     return policy, values, gain

@@ -7,7 +7,25 @@ from functools import cached_property
 import numpy as np
 from gmpy2 import mpq
 
+from dteps.errors import UnsupportedError
+from dteps.language.arithmetic import to_double
 from dteps.support.arrays import Bools, Floats, Ints, Objects, offsets, spans
+
+LARGEST = 10**305  # of a value or reward: the search adds such numbers up in doubles
+
+
+def too_large(what: str) -> UnsupportedError:
+    return UnsupportedError(
+        f"{what} exceeds 1e305, which is too large for the doubles that the search works in"
+    )
+
+
+def nearest_doubles(numbers: Objects) -> Floats:
+    """Beyond the range of doubles, an infinity."""
+    try:
+        return numbers.astype(np.float64)
+    except OverflowError:
+        return np.array(list(map(to_double, numbers)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +45,7 @@ class Rationals:
     @cached_property
     def floats(self) -> Floats:
         """The nearest doubles."""
-        return self.table.astype(np.float64)[self.codes]
+        return nearest_doubles(self.table)[self.codes]
 
     @property
     def exact(self) -> Objects:

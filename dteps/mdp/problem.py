@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dteps.language.model import Command
 from dteps.mdp.model import Mdp, Objective
 from dteps.support.arrays import Bools, Ints
 
@@ -25,21 +26,6 @@ class Variable:
     high: int
     module: str | None = None  # None for globals and memory
     family: str | None = None  # shared by the copies of one variable in renamed modules
-
-
-@dataclass(frozen=True)
-class Command:
-    """A PRISM command or JANI edge, in PRISM syntax, with formulas expanded and constants named."""
-
-    module: str
-    position: int  # from 1
-    label: str  # empty if unlabelled
-    guard: str  # usable as a predicate; for JANI it includes the source location
-    updates: str  # everything after the arrow
-
-    @property
-    def name(self) -> str:
-        return f"{self.module}#{self.position}"
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 from gmpy2 import mpq
 
+from dteps.errors import UnsupportedError
 from dteps.mdp import exact as rational
 from dteps.mdp import graph, iteration
 from dteps.mdp.equations import Equations, decided, equations, first_of, mask_of, priorities
-from dteps.mdp.model import Kind, Mdp, Objective
+from dteps.mdp.model import LARGEST, Kind, Mdp, Objective, too_large
 from dteps.support.arrays import Bools, Floats, Ints, Objects
 from dteps.support.files import write_atomically
 from dteps.support.tolerance import Tolerance
@@ -113,7 +114,10 @@ class Solution:
         """How far the worst controller is from the best, from each state."""
         agency = np.zeros(self.mdp.states)
         if (unsettled := ~self.settled).any():
-            worst = solve(self.mdp, self.objective.opposite(), exact=False).value
+            try:
+                worst = solve(self.mdp, self.objective.opposite(), exact=False).value
+            except UnsupportedError:  # too large for doubles, and so as good as infinite
+                worst = np.full(self.mdp.states, np.inf)
             agency[unsettled] = np.maximum(np.abs(worst[unsettled] - self.value[unsettled]), 1e-300)
         return agency
 
@@ -166,7 +170,9 @@ def solve(mdp: Mdp, objective: Objective, exact: bool, hint: Ints | None = None)
     sign = 1.0 if objective.maximize else -1.0
     reward = sign * system.reward.floats
     policy, values = iteration.optimise(nodes, reward, start, sign * (np.arange(nodes.states) == 1))
-    if not (np.isfinite(values).all() and system.is_proper(policy)):  # too much for doubles
+    if not (
+        (np.abs(values) < float(LARGEST)).all() and system.is_proper(policy)
+    ):  # too much for doubles
         return _solve_exactly(mdp, objective, system, start)
     if exact:
         return _solve_exactly(mdp, objective, system, policy)
@@ -179,4 +185,6 @@ def solve(mdp: Mdp, objective: Objective, exact: bool, hint: Ints | None = None)
 
 def _solve_exactly(mdp: Mdp, objective: Objective, system: Equations, policy: Ints) -> Solution:
     policy, values, gain = rational.optimise(system, policy)
+    if max(values) > LARGEST:
+        raise too_large("the optimal value of some state")
     return Solution(mdp, objective, system, policy, values.astype(float), np.abs(gain), values)

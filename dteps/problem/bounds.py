@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from dteps.errors import UnsupportedError
+from dteps.language.formula import Bound
 from dteps.mdp.graph import distances
 from dteps.mdp.model import Kind, Objective
-from dteps.problem.formula import Bound
+from dteps.problem.build import Built
 from dteps.problem.posed import Posed
 from dteps.problem.product import NEVER, Product
+from dteps.problem.task import structure_name
 from dteps.problem.words import identifier
-from dteps.storm.build import Built
 from dteps.tree.memory import LARGEST, Counter, Memory
 
 
@@ -37,10 +38,12 @@ def pose_bounded(
 
 
 def counter_for(bound: Bound, built: Built, taken: set[str]) -> Counter:
-    reward, scale = bound.reward, 1
-    if reward is not None:
-        scale = math.lcm(*(int(r.denominator) for r in built.rewards[reward or None].table))
-    limit = built.source.number(bound.limit) * scale
+    reward, scale = None, 1
+    if bound.reward is not None:
+        earnings = built.reward(reward := structure_name(bound.reward, built.source))
+        amounts = (earnings.per_branch or earnings.per_choice).table
+        scale = math.lcm(*(int(amount.denominator) for amount in amounts))
+    limit = built.source.number(bound.limit, "a bound") * scale
     initial = {
         "<=": math.floor(limit),
         "<": math.ceil(limit) - 1,

@@ -4,42 +4,51 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from dteps.errors import InputError
-from dteps.storm.source import Source
+from dteps.language.model import Command, Model
+from dteps.language.parser import parse
+from dteps.language.tokens import tokenize
 from dteps.support.observer import Observer
-from dteps.tree.expression import parse
 from dteps.tree.memory import Memory
 from dteps.tree.tree import Tree
 
 
-def require_fit(tree: Tree, source: Source, observer: Observer) -> None:
+def require_fit(tree: Tree, source: Model, observer: Observer) -> None:
     """Refuse a tree that names what the model lacks, and warn where a command has changed."""
     memory = tree.memory or Memory()
     guards = [edge.guard for edge in memory.automaton.edges] if memory.automaton else []
-    known = {variable.name for variable in source.description.variables} | set(source.constants)
+    known = {variable.name for variable in source.variables} | set(source.constants)
     read = (tree.names - set(memory.names)).union(*(parse(guard).names for guard in guards))
     lacks = _lacking("variable or constant", read, known)
     rewards = {counter.reward for counter in memory.counters if counter.reward is not None}
-    lacks += _lacking("reward structure", rewards, source.reward_names)
+    lacks += _lacking("reward structure", rewards, ["", *source.rewards][not source.rewards :])
 
-    commands = {command.name: command for command in source.description.commands.values()}
+    commands = {command.name: command for command in source.commands}
     used = {leaf.action for leaf in tree.leaves}
     actions = [action for name, action in tree.actions.items() if name in used]
     labels = {action.label for action in actions if action.label is not None}
     modules = {action.module for action in actions if action.module is not None}
     listed = {name for a in actions for item in a.commands or () for name in item.split("+")}
-    lacks += _lacking(
-        "action label", labels, {s.label for s in source.description.synchronisations}
-    )
+    lacks += _lacking("action label", labels, {s.label for s in source.synchronisations})
     lacks += _lacking("module", modules, {c.module for c in commands.values()})
     lacks += _lacking("command", listed, commands)
     if lacks:
         raise InputError(f"the tree does not fit {source.path}, which has {'; '.join(lacks)}")
 
     # A command is named by its position, so an edit above it makes the name mean another.
-    now = {name: f"[{c.label}] {c.guard} -> {c.updates}" for name, c in commands.items()}
     then = (line.partition(": ") for a in actions if a.commands for line in a.description)
-    if changed := sorted({name for name, _, text in then if name in listed and text != now[name]}):
+    if changed := sorted({n for n, _, text in then if n in listed and _differs(text, commands[n])}):
         observer.warn(f"these commands differ from the tree's description: {', '.join(changed)}")
+
+
+def _differs(text: str, command: Command) -> bool:
+    """Releases print parentheses and the order of assignments differently, so neither counts."""
+
+    def words(line: str) -> tuple[list[str], list[str]]:
+        kept = [token.text for token in tokenize(line) if token.text not in ("(", ")")]
+        arrow = kept.index("->") if "->" in kept else 0
+        return kept[:arrow], sorted(kept[arrow:])
+
+    return words(text) != words(str(command))
 
 
 def _lacking(kind: str, wanted: Iterable[str], known: Iterable[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""A model and a property as one problem, and the way back from its states to Storm's model."""
+"""A model and a property as one problem, and the way back from its states to the model's."""
 
 import hashlib
 import json
@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from dteps.errors import InputError
+from dteps.language.model import Model
 from dteps.mdp.model import Kind, Objective, Rationals
 from dteps.mdp.problem import Problem
 from dteps.problem.bounds import pose_bounded
+from dteps.problem.build import Built, build
 from dteps.problem.posed import Posed
 from dteps.problem.product import Product
 from dteps.problem.recheck import recheck
 from dteps.problem.task import Task, read_task
-from dteps.storm.build import Built, build
-from dteps.storm.source import Source
+from dteps.storm.policy import guess_policy
 from dteps.support.arrays import Bools, Ints
 from dteps.support.observer import Observer
 from dteps.support.tolerance import Value
@@ -33,7 +34,7 @@ class Instance:
     product: Product | None = None  # None if the problem's states are those of the built model
 
     @property
-    def source(self) -> Source:
+    def source(self) -> Model:
         return self.task.source
 
     @property
@@ -44,16 +45,9 @@ class Instance:
         facts = [self.source.digest, constants, self.task.text, memory]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
-    def holds(self, predicate: str, states: Ints) -> Bools:
-        """Storm's verdict on a predicate in these states of the problem."""
-        if self.product is None:
-            return self.built.holds(predicate, states)
-        memory = {variable.name: variable.values[states] for variable in self.product.variables}
-        return self.built.holds(predicate, self.product.state[states], memory)
-
     def policy_hint(self) -> Ints | None:
         """A choice per state for the solver to start from."""
-        return None if self.product else self.built.policy(self.problem.objective)
+        return None if self.product else guess_policy(self.built.mdp, self.problem.objective)
 
     def for_tree(self, tree: Tree) -> "Instance":
         """The instance whose states carry the tree's own memory: this one, if that will do."""
@@ -77,11 +71,10 @@ class Instance:
         names = {*self.source.names, *self.source.given}
         if clashes := names & {*memory.names, *memory.start()}:
             raise InputError(f"{min(clashes)} is both in the tree's memory and in the model")
-        counted = [c.reward or None for c in memory.counters if c.reward is not None]
-        if all(reward in self.built.rewards for reward in counted):
+        counted = [c.reward for c in memory.counters if c.reward is not None]
+        if all(self.source.reward_name(reward) in self.built.earnings for reward in counted):
             return self.built
-        rewards = list(dict.fromkeys(self.task.rewards + counted))
-        return build(self.source, self.task.conditions, rewards, self.task.stop, Observer())
+        return _build(self.task, counted, Observer())
 
     def recheck(self, states: Ints, selected: Bools) -> list[Value] | None:
         """For LTL, Storm's own value of the selected choices of these states, per initial state.
@@ -109,12 +102,21 @@ def load(
     """Build the model, and pose the property on it or on its product with a memory."""
     observer = observer or Observer()
     task = read_task(model, property, constants, properties, observer)
-    built = build(task.source, task.conditions, task.rewards, task.stop, observer)
+    built = _build(task, [], observer)
     if task.ltl or task.bounds:
         posed = _pose(task, built)
         return Instance(task, built, posed.problem(built), posed.product)
     names = (built.variables, built.origins, built.origin, task.source.constants)
     return Instance(task, built, Problem(built.mdp, _objective(task, built), *names))
+
+
+def _build(task: Task, more_rewards: list[str], observer: Observer) -> Built:
+    built = build(task.source, task.conditions, task.rewards + more_rewards, task.stop, observer)
+    if not task.query.filter:
+        return built
+    if not (starts := built.truth[str(task.query.filter.states)]).any():
+        raise InputError(f"no reachable state satisfies the filter {task.query.filter.states}")
+    return built.starting_in(starts)
 
 
 def _pose(task: Task, built: Built) -> Posed:
@@ -143,5 +145,5 @@ def _objective(task: Task, built: Built) -> Objective:
     if query.operator == "T":
         reward = Rationals.of([1])[np.zeros(built.mdp.choices, np.int32)]
     else:
-        reward = built.rewards[query.reward or None]
+        reward = built.reward(task.structure(query.reward or "")).per_choice
     return Objective(Kind.COST if until else Kind.TOTAL, query.maximize, goal, nowhere, reward)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from dteps.language.formula import Formula, atom, propositions, substitute
+from dteps.language.node import Type
 from dteps.mdp.model import Kind, Objective
-from dteps.problem.formula import Formula, atom, propositions, substitute
+from dteps.problem.build import Built
 from dteps.problem.naming import Namer
 from dteps.problem.obligations import normal
 from dteps.problem.parity import translate
 from dteps.problem.posed import Posed
 from dteps.problem.product import Product, alphabet
-from dteps.storm.build import Built
-from dteps.tree.expression import parse
 from dteps.tree.memory import Memory
 
 
@@ -21,7 +21,8 @@ def pose_ltl(path: Formula, maximize: bool, built: Built, taken: set[str]) -> Po
     letters, letter = alphabet([built.truth[str(part)] for part in atoms], built.mdp.states)
     parity = translate(formula, letters)
     namer = Namer(formula, parity, letters, {name: part for part, name in atoms.items()})
-    automaton = namer.automaton(lambda guard: str(parse(built.source.expand(str(guard)))), taken)
+    resolve = built.source.resolve
+    automaton = namer.automaton(lambda f: str(resolve(f.condition, Type.BOOL, "a guard")), taken)
 
     # The product runs the automaton as the tree file will have it, guards and all.
     final = tuple(np.flatnonzero(parity.final).tolist())

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from dteps.problem.formula import Formula, join, substitute
+from dteps.language.formula import Formula, join, substitute
 from dteps.problem.obligations import progress, simplify, split
 from dteps.problem.parity import Parity, implies
 from dteps.problem.words import identifier, words

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from dteps.problem.formula import FALSE, TRUE, Formula, join
+from dteps.language.formula import FALSE, TRUE, Formula, join
 from dteps.problem.parity import implies
 
 _DUAL = {"&": "|", "|": "&", "X": "X", "F": "G", "G": "F", "U": "R", "R": "U"}

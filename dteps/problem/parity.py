@@ -7,7 +7,7 @@ import spot
 from spot import buddy
 
 from dteps.errors import UnsupportedError
-from dteps.problem.formula import Formula
+from dteps.language.formula import Formula
 from dteps.support.arrays import Bools, Ints
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from dteps.mdp.model import Objective
 from dteps.mdp.problem import Origin, Problem
+from dteps.problem.build import Built
 from dteps.problem.product import NEVER, Product, carry
-from dteps.storm.build import Built
 from dteps.support.arrays import Ints
 from dteps.tree.memory import Memory
 

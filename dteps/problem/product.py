@@ -7,7 +7,7 @@ import numpy as np
 
 from dteps.mdp.model import Mdp, Rationals
 from dteps.mdp.problem import Variable
-from dteps.storm.build import Built
+from dteps.problem.build import Built
 from dteps.support.arrays import Bools, Ints, offsets, spans
 from dteps.support.kernels import kernel
 from dteps.tree.memory import LARGEST, Automaton, Counter
@@ -69,12 +69,18 @@ class Product:
 
     def with_counter(self, counter: Counter, built: Built, floor: Ints) -> "Product":
         """Add a counter. A state is closed if the counter is less than `floor` above its `low`."""
-        cost = np.ones(built.mdp.choices, np.int64)
+        cost, earnings = np.ones(built.mdp.choices, np.int64), None
         if counter.reward is not None:
-            reward = built.rewards[counter.reward or None]
+            earnings = built.reward(counter.reward)
+            reward = earnings.per_branch or earnings.per_choice
             exact = (Fraction(int(r.numerator), int(r.denominator)) for r in reward.table)
             cost = np.array([min(counter.cost(r), 2 * LARGEST) for r in exact])[reward.codes]
-        letter = np.repeat(np.append(cost, 0)[self.choice], np.diff(self.mdp.first_branch))
+        if earnings and earnings.per_branch:  # a closed state's loop borrows an added last branch
+            first = np.append(built.mdp.first_branch, len(cost) + 1)
+            choices = np.where(self.choice < 0, built.mdp.choices, self.choice)
+            letter = np.append(cost, 0)[spans(first, choices)]
+        else:
+            letter = np.repeat(np.append(cost, 0)[self.choice], np.diff(self.mdp.first_branch))
         start = np.full(len(self.mdp.initial), counter.initial - counter.low)
         product, memory = self._extend(letter, np.empty((0, 0)), floor, start)
         width = np.min_scalar_type(-1 - max(abs(counter.initial), abs(counter.low)))
@@ -86,8 +92,7 @@ class Product:
     ) -> tuple["Product", Ints]:
         """Add an automaton, closing where it is in a `final` state. Also returns its state."""
         guards = list(dict.fromkeys(edge.guard for edge in automaton.edges))
-        everywhere = np.arange(built.mdp.states)
-        letters, letter = alphabet([built.holds(g, everywhere) for g in guards], len(everywhere))
+        letters, letter = alphabet([built.holds(guard) for guard in guards], built.mdp.states)
         table = np.repeat(np.arange(len(automaton.states))[:, None], len(letters), axis=1)
         for edge in reversed(automaton.edges):  # the first edge that applies wins
             table[edge.source, letters[:, guards.index(edge.guard)]] = edge.target

@@ -1,13 +1,14 @@
 """A controller's value for a formula of LTL, by a check that does not share our automaton."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
+from dteps.language.formula import Formula, atom, propositions, substitute
 from dteps.mdp.graph import reachable
 from dteps.mdp.model import Mdp
-from dteps.problem.formula import Formula, atom, propositions, substitute
 from dteps.problem.product import Product
 from dteps.storm import chain
 from dteps.support.arrays import Bools, Ints, Objects, spans
@@ -57,7 +58,7 @@ def for_storm(formula: Formula) -> Formula:
         return Formula("U", parts) | Formula("G", parts[:1])
     if formula.operator == "R":
         return ~Formula("U", (~parts[0], ~parts[1]))
-    return Formula(formula.operator, parts, formula.text)
+    return replace(formula, operands=parts)
 
 
 def _transitions(mdp: Mdp, taken: Bools, number: Ints) -> tuple[Ints, Ints, Objects]:

@@ -3,16 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from itertools import pairwise
+from functools import cached_property
 from pathlib import Path
 
 from dteps.errors import InputError, UnsupportedError
-from dteps.problem.catalogue import Catalogue
-from dteps.problem.formula import FALSE, TRUE, Bound, Formula, Query, propositions
-from dteps.problem.parser import parse_query
-from dteps.problem.tokens import tokenize
-from dteps.storm.constants import undefined
-from dteps.storm.source import Source, read_source
+from dteps.language.catalogue import Catalogue
+from dteps.language.constants import fitted, undefined, unknown
+from dteps.language.expression import Expression
+from dteps.language.formula import FALSE, TRUE, Bound, Formula, Query, Structure, propositions
+from dteps.language.model import Model
+from dteps.language.node import Type
+from dteps.language.properties import parse_query
+from dteps.language.tokens import tokenize
+from dteps.problem.reading import read_model
 from dteps.support.observer import Observer
 
 
@@ -53,7 +56,7 @@ class Until:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    source: Source
+    source: Model
     text: str  # of the property, without names from a properties file
     query: Query
 
@@ -70,21 +73,42 @@ class Task:
     def bounds(self) -> tuple[Bound, ...]:
         return self.until.bounds if self.until else self.query.bounds
 
-    @property
-    def conditions(self) -> list[str]:
-        """The state formulas that the objective is made of."""
-        if self.ltl:
-            return [str(part) for part in propositions(self.ltl)]
-        return [str(self.until.stay), str(self.until.goal)] if self.until else []
+    @cached_property
+    def conditions(self) -> dict[str, Expression]:
+        """The state formulas that the property is made of, by their text."""
+        return {str(part): self.resolve(part) for part in self.state_formulas}
 
     @property
-    def rewards(self) -> list[str | None]:
-        named = [self.query.reward, *(bound.reward for bound in self.bounds)]
-        return list(dict.fromkeys(name or None for name in named if name is not None))
+    def rewards(self) -> list[str]:
+        """The empty name stands for the structure that `R` means."""
+        used = (self.query.reward, *(bound.reward for bound in self.bounds))
+        return list(dict.fromkeys(self.structure(x) for x in used if x is not None))
 
     @property
-    def stop(self) -> str | None:
-        return str(self.until.decided) if self.until and self.until.decided != FALSE else None
+    def stop(self) -> Expression:
+        """Where exploration can end. The states of a filter may lie beyond any goal."""
+        return self.resolve(self.until.decided if self.until and not self.query.filter else FALSE)
+
+    def resolve(self, formula: Formula) -> Expression:
+        return self.source.resolve(formula.condition, Type.BOOL, "a condition")
+
+    def structure(self, structure: Structure) -> str:
+        return structure_name(structure, self.source)
+
+    @property
+    def state_formulas(self) -> list[Formula]:
+        parts = [self.until.stay, self.until.goal] if self.until else []
+        parts += propositions(self.ltl) if self.ltl else []
+        return parts + ([self.query.filter.states] if self.query.filter else [])
+
+
+def structure_name(structure: Structure, model: Model) -> str:
+    """The name of a reward structure that may be given by its number."""
+    if isinstance(structure, str):
+        model.reward_name(structure)
+        return structure
+    role = "the number of a reward structure"
+    return model.reward_name(model.scope.integer(model.resolve(structure, Type.REAL, role), role))
 
 
 def read_task(
@@ -95,27 +119,25 @@ def read_task(
     observer: Observer | None = None,
 ) -> Task:
     """Raises every InputError that can be found without exploring the model."""
-    source = read_source(model, constants)
+    source = read_model(model, constants)
     catalogue = Catalogue(str(source.path), source.properties)
     if properties is not None:
         catalogue = Catalogue.read(Path(properties))
     text = catalogue.resolve(property)
-    if fixed := [name for name in source.given if name in catalogue.definitions]:
-        raise InputError(f"{catalogue.where} defines {fixed[0]}, so constants= cannot set it")
-    source.refuse_unused_constants(" ".join([text, *catalogue.constants]))
-    task = Task(source, text, parse_query(text, source.names, (observer or Observer()).warn))
+    _check_constants(source, catalogue, text)
+    names = {*source.names, *source.given}
+    task = Task(source, text, parse_query(text, names, (observer or Observer()).warn))
     if task.ltl and any(part.bounds for part in task.ltl.walk()):
         raise UnsupportedError(
             "a bound inside a larger temporal formula is not supported. "
             "Write a short one out with X: F<=2 a is (a | (X a) | (X X a))"
         )
     _refuse_unknown_names(task, catalogue)
-    for condition in task.conditions:
-        source.condition(condition)
-    for reward in task.rewards:
-        source.reward_name(reward)
+    _ = task.conditions
+    for reward in map(source.reward_name, task.rewards):
+        source.scope.require_values(source.rewards[reward].expressions())
     for bound in task.bounds:
-        limit = source.number(bound.limit)
+        limit = source.number(bound.limit, "a bound")
         if limit < 0 or (limit == 0 and bound.relation == "<"):
             raise InputError(
                 f"the bound {bound.relation}{limit} makes no sense: steps and rewards start at 0"
@@ -123,15 +145,35 @@ def read_task(
     return task
 
 
+def _check_constants(source: Model, catalogue: Catalogue, text: str) -> None:
+    """Those that the user gives, and those that the properties file declares."""
+    declared = {definition.name: definition for definition in catalogue.declared}
+    for name in source.given:
+        if name in catalogue.definitions:
+            raise InputError(f"{catalogue.where} defines {name}, so constants= cannot set it")
+    words = {token.text for token in tokenize(text)}
+    for name in source.strays:
+        if name not in words and name not in declared:  # most likely a slip of the pen
+            raise unknown("constant", name, list(source.scope.declared))
+    for name, definition in declared.items():
+        if definition.type and name in source.given:
+            fitted(name, definition.type, source.given[name])
+        value = catalogue.definitions.get(name)
+        if definition.type is Type.INT and value and value.names <= source.constants.keys():
+            with definition.place:
+                source.scope.integer(source.resolve(value, Type.REAL, name), name)
+
+
 def _refuse_unknown_names(task: Task, catalogue: Catalogue) -> None:
     source = task.source
-    tokens = tokenize(" ; ".join([*task.conditions, *(bound.limit for bound in task.bounds), ""]))
-    names = {t.text for t, after in pairwise(tokens) if t.kind == "name" and after.text != "("}
-    missing = sorted(names - {*source.names, *source.given, *source.labels, "true", "false"})
+    parts = [part.condition for part in task.state_formulas] + [b.limit for b in task.bounds]
+    names = {name for part in parts for name in part.names if not name.startswith('"')}
+    missing = sorted(names - {*source.names, *source.given, *source.labels, "init", "deadlock"})
     if not missing:
         return
     error = undefined(missing, source.given, [])
-    if strangers := [name for name in missing if name not in catalogue.constants]:
+    declared = {definition.name for definition in catalogue.declared}
+    if strangers := [name for name in missing if name not in declared]:
         close = get_close_matches(strangers[0], sorted(source.names), n=1)
         hint = f" (did you mean {close[0]}?)" if close else ""
         raise InputError(

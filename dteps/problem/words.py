@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from dteps.problem.formula import INFIX, PREFIX, Formula
+from dteps.language.formula import INFIX, PREFIX, Formula
 
 _SPELLED = {"!=": "ne", "<=": "le", ">=": "ge", "=": "eq", "<": "lt", ">": "gt"}
 _SPELLED |= {"!": "not", "&": "and", "|": "or", "+": "plus", "-": "minus"}

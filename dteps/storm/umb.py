@@ -13,7 +13,7 @@ import numpy as np
 import stormpy as sp
 
 from dteps.mdp.model import Mdp, Rationals
-from dteps.support.arrays import Bools, Ints
+from dteps.support.arrays import Bools
 
 
 class Archive:
@@ -23,13 +23,6 @@ class Archive:
             self._members = {member.name: member for member in tar}
         self.index = json.loads(self.array("index.json", np.uint8).tobytes())
 
-    def __iter__(self) -> Iterator[str]:
-        return (name for name, member in self._members.items() if member.isfile())
-
-    def starts(self, name: str, count: int) -> Ints:
-        """The file is left out if each of the `count` owners has exactly one member."""
-        return self.array(name, np.int64) if name in self._members else np.arange(count + 1)
-
     def array(self, name: str, dtype: Any) -> Any:
         member = self._members[name]
         count = member.size // np.dtype(dtype).itemsize
@@ -38,12 +31,10 @@ class Archive:
 
 @contextmanager
 def exported(model: Any) -> Iterator[Archive]:
-    """The model's arrays in doubles, with a choice's origin as its action."""
+    """The model's arrays, in a file that lasts as long as the context."""
     options = sp.io.UmbExportOptions()
     options.compression = sp.io.CompressionMode.NO_COMPRESSION
     options.value_type = sp.io.UmbExportValueType.DOUBLE
-    options.allow_choice_origins_as_actions = True
-    options.allow_choice_labeling_as_actions = False
     with tempfile.TemporaryDirectory(prefix="dteps-") as folder:
         path = Path(folder, "model.umb")
         sp.io.export_to_umb(model, path, options=options)

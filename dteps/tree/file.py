@@ -1,17 +1,20 @@
-"""The tree file, as docs/reference/tree-format.md describes it. People edit it, so errors say where."""
+"""The tree file, as docs/reference/tree-format.md has it. People edit it, so errors say where."""
 
 import json
 import re
+import warnings
 from collections import Counter
 from fractions import Fraction
 from typing import Any
 
 from dteps.errors import InputError, UnsupportedError
-from dteps.tree.expression import parse
+from dteps.language.expression import Expression
+from dteps.language.node import Type, postorder
+from dteps.language.parser import parse
 from dteps.tree.memory import Memory
 from dteps.tree.tree import Action, Leaf, Node, Split, Tree
 
-FORMAT, VERSION = "dteps-tree", 1
+FORMAT, VERSION = "dteps-tree", 2  # a file has the lowest version that means the same
 MAX_NODES, MAX_DEPTH = 1_000_000, 800
 _OWN_KEYS = ("format", "version", "actions", "tree", "constants", "memory")
 _SELECTORS = ("label", "module", "commands")
@@ -23,7 +26,7 @@ def dumps(tree: Tree) -> str:
     actions = [f"    {_json(name)}: {_json(_selector(a))}" for name, a in tree.actions.items()]
     entries = {
         "format": _json(FORMAT),
-        "version": _json(VERSION),
+        "version": _json(VERSION if _read_otherwise_by_version_1(tree) else 1),
         "actions": "{\n" + ",\n".join(actions) + "\n  }" if actions else "{}",
         "tree": _dump_nodes(tree.root),
     }
@@ -42,24 +45,55 @@ def loads(text: str) -> Tree:
     version = document.get("version")
     if type(version) is int and version > VERSION:
         raise UnsupportedError(
-            f"the tree file has version {version}, and this dteps reads version {VERSION}: "
+            f"the tree file has version {version}, and this dteps reads up to version {VERSION}: "
             "upgrade dteps"
         )
-    if version != VERSION or isinstance(version, bool):
-        raise InputError(f'"version" must be {VERSION}, not {_json(version)}')
+    if version not in (1, VERSION) or isinstance(version, bool):
+        raise InputError(f'"version" must be 1 or {VERSION}, not {_json(version)}')
     for key in ("actions", "tree"):
         if not isinstance(document.get(key), dict):
             raise InputError(f'the tree file needs an object "{key}"')
     memory = None
     if document.get("memory") is not None:
         memory = Memory.from_json(document["memory"])
-    return Tree(
+    tree = Tree(
         _read_nodes(document["tree"]),
         {name: _read_action(name, entry) for name, entry in document["actions"].items()},
         _read_constants(document.get("constants")),
         memory,
         {key: value for key, value in document.items() if key not in _OWN_KEYS},
     )
+    if version == 1 and (changed := _read_otherwise_by_version_1(tree)):
+        warnings.warn(
+            f"the tree file has version 1, in which `{changed[0]}` may have meant something else. "
+            f"It is now read as PRISM reads it, as `{parse(changed[0])}`, with a mod that is never "
+            f"negative. Check the tree again, and set its version to {VERSION}.",
+            stacklevel=2,
+        )
+    return tree
+
+
+def _read_otherwise_by_version_1(tree: Tree) -> list[str]:
+    """The predicates that Storm's precedence, its mod or its doubles could give another meaning."""
+
+    def differs(text: str) -> bool:
+        operators = {part.operator for part in postorder([parse(text)])}
+        if not operators.isdisjoint(("mod", "log", "<=>")) or any(
+            map(_is_root, parse(text).walk())
+        ):
+            return True
+        try:
+            return parse(text, grammar_of_version_1=True) is not parse(text)
+        except InputError:
+            return True
+
+    automaton = tree.memory.automaton if tree.memory else None
+    guards = [edge.guard for edge in automaton.edges] if automaton else []
+    return list(filter(differs, (*tree.predicates, *guards)))
+
+
+def _is_root(e: Expression) -> bool:
+    return e.operator == "pow" and e.operands[1].type is Type.REAL
 
 
 def _json(value: Any, indent: int | None = None) -> str:
@@ -154,8 +188,6 @@ def _read_predicate(text: str, where: str) -> str:
         parse(text)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    if found := re.search(r"<=>|(?<=[\s)])xor(?=[\s(!])", text):
-        raise InputError(f"{where}: Storm does not read {found[0]}; write `{parse(text)}`")
     return text
 
 

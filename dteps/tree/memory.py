@@ -16,7 +16,7 @@ from fractions import Fraction
 from typing import Any
 
 from dteps.errors import InputError
-from dteps.tree.expression import parse
+from dteps.language.parser import parse
 
 NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 LARGEST = 2**31 - 2  # so that a counter fits the int of PRISM and C

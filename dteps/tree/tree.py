@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from dteps.errors import InputError
+from dteps.language.parser import parse
 from dteps.support.arrays import Bools, Ints
 from dteps.support.files import read_text, write_atomically
-from dteps.tree.expression import parse
 from dteps.tree.memory import Memory
 
 

@@ -7,7 +7,6 @@ import pytest
 from gmpy2 import mpq
 
 from dteps.certify.certificate import certify
-from dteps.errors import InputError
 from dteps.mdp.solution import solve
 from dteps.problem.instance import load
 from dteps.support.tolerance import Tolerance
@@ -123,6 +122,7 @@ def test_a_solution_that_flatters_the_tree_is_not_believed(judge, eps):
     assert certificate.worst.optimum[0] <= Fraction(1, 2) <= certificate.worst.optimum[1]
 
 
-def test_a_predicate_that_storm_reads_differently_is_refused(judge):
-    with pytest.raises(InputError, match="reads the tree differently"):
-        judge("two-loop", ("0.1 * (s + 3) = 0.3", "l", "r"), 0)
+def test_a_predicate_with_fractions_is_decided_exactly(judge):
+    tests = "0.1 * (s + 3) = 0.3", "s = 0", "false"
+    exact, plain, never = (judge("rounding", (test, "a", "b"), 0).worst.value for test in tests)
+    assert exact == plain != never

@@ -4,8 +4,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from dteps.language.model import Command
+from dteps.language.parser import parse
 from dteps.mdp.model import Kind, Mdp, Objective, Rationals
-from dteps.mdp.problem import Command, Origin, Problem, Variable
+from dteps.mdp.problem import Origin, Problem, Variable
 from dteps.support.arrays import offsets
 
 SHARES = [(1,), (1,), (1,), (1, 1), (1, 3), (1, 9), (1, 1, 2)]
@@ -54,7 +56,7 @@ def random_problem(seed, kind, maximize, size=6):
         Variable("y", (index // 3).astype(np.int16), 0, size // 3),
     )
     origins = tuple(
-        Origin(label, (Command("m", place + 1, label, f"x = {place} & y < 2", "true"),))
+        Origin(label, (Command("m", place + 1, label, parse(f"x = {place} & y < 2")),))
         for place, label in enumerate("abc")
     )
     return Problem(mdp, objective, variables, origins, np.array(origin, np.int32))

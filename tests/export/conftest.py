@@ -10,9 +10,11 @@ import dteps
 from dteps.export.c_code import identifiers
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
+STRICT += ["-fsanitize=undefined", "-fno-sanitize-recover=all"]
 
 # Reads commands from standard input, so that one compilation serves a whole test.
 DRIVER = r"""
+#include <limits.h>
 #include <stdio.h>
 #include "controller.c"
 
@@ -48,7 +50,7 @@ int main(void)
 class Compiled:
     """controller.c behind the functions of controller.py. Calls queue up until `answers`."""
 
-    def __init__(self, directory, variables, memory, libraries=()):
+    def __init__(self, directory, variables, memory):
         self.variables, self.lines, self.program = variables, [], directory / "driver"
         counters = memory.counters if memory else ()
         self.rewards = list(dict.fromkeys(c.reward for c in counters if c.reward is not None))
@@ -69,7 +71,7 @@ class Compiled:
             "orders": orders if memory else "",
         }
         (directory / "driver.c").write_text(DRIVER % parts)
-        command = ["gcc", *STRICT, "driver.c", "-o", "driver", *libraries]
+        command = ["gcc", *STRICT, "driver.c", "-o", "driver"]
         done = subprocess.run(command, cwd=directory, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
 

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 import stormpy as sp
 
-from dteps.errors import UnsupportedError
 from dteps.export.closed_loop import ClosedLoop, write_closed_loop
 from dteps.mdp.graph import reachable
 from dteps.mdp.model import Kind
@@ -20,8 +19,9 @@ from dteps.problem.instance import load
 from dteps.support.observer import Observer
 from dteps.support.tolerance import Tolerance
 from dteps.tree.tree import Action, Leaf, Split, Tree
+from tests.oracle.prism import double_values, needs_prism
 
-RELAY = Path(__file__).parents[1] / "storm" / "relay.jani"
+RELAY = Path(__file__).parents[1] / "language" / "relay.jani"
 PAIR = """
 mdp
 const int N;
@@ -195,17 +195,12 @@ def test_jani(tmp_path, query):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ('["idle"]', '["idle", "ready"]', "several initial locations"),
-        ('true, "initial-value": 0', 'true, "initial-value": 1', "other than 0"),
-    ],
+    ("old", "new"),
+    [('["idle"]', '["idle", "ready"]'), ('true, "initial-value": 0', 'true, "initial-value": 1')],
 )
-def test_jani_that_has_no_closed_loop(tmp_path, old, new, message):
+def test_jani_with_several_starts_or_a_reward_that_is_not_0_by_default(tmp_path, old, new):
     (tmp_path / "m.jani").write_text(RELAY.read_text().replace(old, new))
-    instance = load(tmp_path / "m.jani", "cheap", "N=2")
-    with pytest.raises(UnsupportedError, match=message):
-        write_closed_loop(Tree(Leaf(None), {}), instance, tmp_path)
+    assert_agrees(load(tmp_path / "m.jani", "cheap", "N=2"), tmp_path, trees=1)
 
 
 def test_a_reward_bound_is_counted_even_if_the_tree_has_no_memory(cases, tmp_path):
@@ -269,3 +264,72 @@ def test_benchmarks_have_the_certified_value(shared, tmp_path, name):
     case = next(case for case in index if case["name"] == name)
     model = shared / "benchmarks" / "models" / case["model"]
     assert_certified(tmp_path, model, case["property"], case["constants"])
+
+
+AWKWARD = """
+const double third = 0.333333;
+global X : [-2..2] init -2;
+module player
+  label : [0..3];
+  [ma] label < 3 & mod(X, 2) = 0 -> third : (X'=1) + third : (X'=2) + third : (label'=label+1);
+  [ma] label < 3 & 0.1 * X + 0.2 = 0.3 -> pow(0.25, 0.5) : (X'=-2) + 0.5 : (label'=3);
+  [] label < 3 => X < 0 => false -> 0.5 : (X'=-2) + 0.5 : (label'=min(3, label+2));
+endmodule
+module other
+  on : bool;
+  [ma] true -> 0.5 : (on'=!on) + 0.5 : true;
+  [flip] on & label < 3 -> (X'=-X) & (on'=false);
+endmodule
+system (player || other) / {ma} endsystem
+rewards endrewards
+rewards [] true : 2; [flip] true : 0.5; on : 1; endrewards
+"""
+IN_PRISM = [
+    ("same-label", 'Pmax=? [F "goal"]', ""),
+    ("two-starts", 'Pmax=? [F>=2 "goal"]', ""),
+    ("deadlock", 'R{"gain"}max=? [C<=3]', ""),
+    ("free-wait", 'Tmin=? [F "goal"]', ""),
+    ("hurry", 'Pmax=? [F{"time"}<=5 "goal"]', ""),
+    ("hurry", 'Pmax=? [F<=3 "goal" {s<2}{min}]', ""),
+    ("hub", 'Pmax=? [(F "west") & (F "east")]', ""),
+    ("pair", "Pmax=? [(F ahead) & (F G y = N)]", "N=2"),
+    ("pair", 'Pmax=? [F^{rew{"r"}<=3.5, steps<=3} "home"]', "N=2"),
+    ("pair", 'R{"r"}min=? [F "home" | turn = 3]', "N=2"),
+    ("awkward", "Pmax=? [F<=4 X = 2 & on]", ""),
+    ("awkward", "R{2}min=? [F label = 3]", ""),
+    ("consensus", 'Pmax=? [F<=20 "finished"]', "K=2"),
+]
+
+
+@pytest.fixture
+def closed(request, cases, tmp_path):
+    """The closed loop of a learned tree, and the certified values."""
+
+    def learn(name, query, constants):
+        model = cases / f"{name}.prism"
+        if name == "consensus":
+            model = (
+                request.getfixturevalue("shared") / "benchmarks/models/consensus/consensus.2.prism"
+            )
+        elif not model.exists():
+            (model := tmp_path / "m.prism").write_text({"pair": PAIR, "awkward": AWKWARD}[name])
+        result = Run(model, query, constants, search=None, certify="exact").execute(Observer())
+        (path,) = ClosedLoop().write(result, tmp_path)
+        return path, sorted(start.value[0] for start in result.certificate.per_start)
+
+    return learn
+
+
+@pytest.mark.parametrize("case", IN_PRISM[5:6] + IN_PRISM[-3:])
+def test_what_storm_misreads_in_a_model_it_reads_right_in_the_closed_loop(closed, case):
+    path, values = closed(*case)
+    assert checked(path) == values
+
+
+@needs_prism
+@pytest.mark.parametrize("case", IN_PRISM)
+def test_prism_finds_the_certified_value(closed, case):
+    path, values = closed(*case)
+    query = re.search(r"^// Check: (.*)", path.read_text(), re.M)[1]
+    found = sorted(double_values(path, query, engine="sparse"))
+    assert found == pytest.approx(list(map(float, values)), rel=1e-9)

@@ -1,25 +1,26 @@
 """controller.c and controller.py for trees written here; test_exporters.py has learned ones."""
 
-import itertools
-from fractions import Fraction
-
+import numpy as np
 import pytest
 
+from dteps.errors import UnsupportedError
 from dteps.export.c_code import c_source
 from dteps.export.python_code import python_source
 from dteps.tree.memory import Automaton, Counter, Edge, Flag, Memory
 from dteps.tree.tree import Action, Leaf, Split, Tree
+from tests.language.random_predicates import RANGES, predicate_ladder
 
 AWKWARD = ["int", "class", "</script>", 'a"b', "a b", "a_b", "*/", "??/", "é\\", "$body", "NULL"]
 
 
 @pytest.fixture
 def both(tmp_path, compiled, imported):
-    def write(tree, variables, libraries=()):
+    def write(tree, variables):
+        variables = {name: None if name == "a" else (-400, 400) for name in variables}
         about = "on */ a\nb.prism \\"
         (tmp_path / "controller.c").write_text(c_source(tree, variables, about), "utf-8")
         (tmp_path / "controller.py").write_text(python_source(tree, variables, about), "utf-8")
-        return compiled(tmp_path, variables, tree.memory, libraries), imported(tmp_path)
+        return compiled(tmp_path, variables, tree.memory), imported(tmp_path)
 
     return write
 
@@ -35,7 +36,8 @@ def ladder(predicates, names, **more):
 def assert_agree(tree, c, python, states):
     available = [(name, "") for name in (None, *tree.actions)]
     available[0] = ("", "")  # what a draw of 0 gives in the fallback
-    expected = [[None, *tree.actions].index(tree.decide(state)) for state in states]
+    leaves = tree.route({name: np.array([state[name] for state in states]) for name in states[0]})
+    expected = [[None, *tree.actions].index(tree.leaves[leaf].action) for leaf in leaves]
     for state in states:
         c.choose(state, available, 0)
     assert c.answers() == expected
@@ -43,37 +45,22 @@ def assert_agree(tree, c, python, states):
     assert len(set(expected)) == len(tree.leaves)
 
 
-@pytest.mark.parametrize(
-    ("predicates", "libraries"),
-    [
-        (
-            [
-                "x - (y - 1) * -2 <= N | !a & x = -y",
-                "(a => x > 0) = (y != 0)",
-                "x / y > 1",
-                "floor(x / 2) != ceil(y * p)",
-                "mod(x, 3) = mod(y, -2)",
-                "min(x, y, 1) >= max(x - 2, -1)",
-                "(a ? x : y) < pow(2, N) - 7",
-                "B & !a != (x > y)",
-            ],
-            [],
-        ),
-        (["pow(x, y) > 2", "log(x, 2) < 1"], ["-lm"]),
-    ],
-)
-def test_every_operator(both, predicates, libraries):
-    tests = [f"k = {index} & ({text})" for index, text in enumerate(predicates)]
-    constants = {"N": 3, "p": Fraction(1, 2), "B": True}
-    tree = ladder(tests, [f"a{i}" for i in range(len(tests))], constants=constants)
-    grid = itertools.product(range(len(tests)), range(-3, 4), range(-3, 4), (False, True))
-    states = [dict(zip("kxya", row, strict=True)) for row in grid]
-    states = [s for s in states if not libraries or s["x"] or s["y"] >= 0]
-    assert_agree(tree, *both(tree, list("kxya"), libraries), states)
+def test_random_predicates_mean_the_same_in_every_export(tmp_path, compiled, imported):
+    """The sanitiser stops the compiled code at any overflow or division by zero."""
+    tree, states = predicate_ladder(seed=0, count=60)
+    (tmp_path / "controller.c").write_text(c_source(tree, RANGES), "utf-8")
+    (tmp_path / "controller.py").write_text(python_source(tree, RANGES), "utf-8")
+    assert_agree(tree, compiled(tmp_path, list(RANGES), None), imported(tmp_path), states)
+
+
+def test_a_predicate_that_could_overflow_is_refused():
+    tree = ladder(["x * x * x > y"], ["a"])
+    with pytest.raises(UnsupportedError, match=r"x \* x \* x > y"):
+        c_source(tree, {"x": (0, 10**7), "y": (0, 10**7)})
 
 
 def test_awkward_names(both):
-    variables = ["int", "int_", "class", "NULL", "state", "_Bool", "DTEPS_MIN", "linux", "EOF"]
+    variables = ["int", "int_", "class", "NULL", "state", "_Bool", "INT_MAX", "linux", "CHAR_BIT"]
     tests = [f"min({variables[i % 9]}, 99) = {i + 1}" for i in range(len(AWKWARD))]
     tree = ladder(tests, AWKWARD)
     zero = dict.fromkeys([*variables, 'un"read'], 0)

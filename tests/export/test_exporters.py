@@ -65,8 +65,8 @@ def assert_code_agrees(result, directory, compiled, imported):
 
         for choice in choices:
             rewards = {
-                key: Fraction(str(amounts.table[amounts.codes[choice]]))
-                for key, amounts in (built.rewards.items() if tree.memory else ())
+                key: Fraction(str(amounts.per_choice[[choice]].exact[0]))
+                for key, amounts in (built.earnings.items() if tree.memory else ())
             }
             past = (*history, (state, rewards)) if tree.memory else ()
             for target in mdp.target[mdp.first_branch[choice] : mdp.first_branch[choice + 1]]:

@@ -5,11 +5,13 @@ import random
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import dteps
 from dteps.export.exporters import Report
 from dteps.tree.tree import Action, Leaf, Split, Tree
+from tests.language.random_predicates import predicate_ladder
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
@@ -80,6 +82,21 @@ def test_the_path_lights_up_in_a_large_tree(visit, robot):
     assert len(reached) >= 4
     frame.fill("[data-name=y]", "")
     assert (lit(frame), frame.inner_text("#decision")) == ([], "give y a value")
+
+
+def test_the_page_decides_random_predicates_as_the_front_end_does(visit, tmp_path):
+    (model := tmp_path / "m.prism").write_text(
+        "module m k : [0..999]; x : [-3..3]; y : [-3..3]; a : bool; [] true -> true; endmodule"
+    )
+    tree, states = predicate_ladder(seed=1, count=100)
+    frame = visit(replace(dteps.synthesize(model, "Pmax=? [F x = -3]", search="none"), tree=tree))
+    script = """states => states.map((state) => {
+        const exact = (value) => (typeof value === "number" ? BigInt(value) : value);
+        const values = new Map(Object.entries(state).map(([name, v]) => [name, exact(v)]));
+        return data.nodes.some((node) => node.test && evaluate(node.test, values));
+    })"""
+    columns = {name: np.array([state[name] for state in states]) for name in states[0]}
+    assert frame.evaluate(script, states) == (tree.route(columns) < 100).tolist()
 
 
 def test_shares_and_fallback(visit, robot):

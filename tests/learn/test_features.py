@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from dteps.language.parser import parse
 from dteps.learn.features import Condition, Table, Term
-from dteps.tree.expression import parse
 
 X, Y = ("x", 1), ("y", -1)
 

@@ -1,7 +1,6 @@
 import random
 from fractions import Fraction
 
-import numpy as np
 import pytest
 
 from dteps.errors import UnsupportedError
@@ -54,8 +53,6 @@ def test_the_counter_is_a_variable(cases, path, value, counter):
     assert optimum(instance)[0] == [value]
     assert instance.problem.memory.counters == (counter,)
     values = instance.problem.columns()[counter.name]
-    states = np.arange(len(values))
-    assert (instance.holds(f"{counter.name} <= 2", states) == (values <= 2)).all()
     assert values[instance.problem.mdp.initial] == counter.initial
 
 

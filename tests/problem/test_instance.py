@@ -1,6 +1,5 @@
 from fractions import Fraction
 
-import numpy as np
 import pytest
 
 from dteps.errors import InputError
@@ -75,7 +74,7 @@ def test_an_edited_memory_is_run_as_written(cases):
         edge["if"] = "false"
     edited = instance.for_tree(reading("todo_F_west", Memory.from_json(data)))
     assert edited.key != instance.key
-    assert edited.holds("todo_F_west", np.arange(edited.problem.mdp.states)).all()
+    assert edited.problem.columns()["todo_F_west"].all()
     assert optimum(edited)[0] == [Fraction(81, 100)]  # the objective keeps its own automaton
 
 

@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from dteps.language.parser import parse
 from dteps.mdp.model import Kind
 from dteps.problem.instance import load
-from dteps.tree.expression import parse
 from tests.problem.oracle import optimum, random_errand, random_formula, random_model, storm_optimum
 
 ROOMS = """mdp

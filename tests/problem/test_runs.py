@@ -12,12 +12,12 @@ from gmpy2 import mpq
 
 import dteps
 from dteps.dataset.initial import Combined, Controller, Permissive
+from dteps.language.formula import atom, propositions, substitute
 from dteps.pipeline.run import Run
-from dteps.problem.formula import atom, propositions, substitute
+from dteps.problem.build import build
 from dteps.problem.recheck import for_storm
 from dteps.search.search import Search
 from dteps.storm import chain
-from dteps.storm.build import build
 from dteps.support.observer import Observer
 from dteps.support.tolerance import Tolerance
 from dteps.tree.memory import Memory
@@ -37,7 +37,7 @@ def replay(result):
     """Storm's value for the LTL formula, on the chain of the tree file and its own memory."""
     tree, task = Tree.loads(result.tree.dumps()), result.instance.task
     memory, parts = tree.memory or Memory(), propositions(task.query.path)
-    built = build(task.source, [str(part) for part in parts])
+    built = build(task.source, {str(part): task.resolve(part) for part in parts})
     mdp = built.mdp
     pairs = [(int(mdp.initial[0]), tuple(memory.start().items()))]
     number, transitions = {pairs[0]: 0}, []

@@ -34,10 +34,10 @@ def props(tmp_path):
 @pytest.mark.parametrize(
     ("wanted", "text"),
     [
-        ("soon", 'Pmax=? [ F<=(2 * k) ("goal" & s>1) ]'),
-        ("“safe”", "Pmax=? [ G !(s=3) ]"),
-        ("3", 'R{"time"}min=? [ F ("goal" & s>1) ]'),
-        ("Pmin=? [F≤k lost];", "Pmin=? [F<=k (s=3)]"),
+        ("soon", 'Pmax=? [ F<=(2 * k) ("goal" & s > 1) ]'),
+        ("“safe”", "Pmax=? [ G !(s = 3) ]"),
+        ("3", 'R{"time"}min=? [ F ("goal" & s > 1) ]'),
+        ("Pmin=? [F≤k lost];", "Pmin=? [F<=k (s = 3)]"),
         ('"named": Pmin=? [F “goal”]', 'Pmin=? [F "goal"]'),
     ],
 )
@@ -71,7 +71,7 @@ def test_the_only_property_needs_no_name(hurry, props):
         ('Pmax=? [F "gaol"]', "", '"gaol"'),
         ('Pmax=? [F<=n "goal"]', "", "constants=n=VALUE"),
         ("Pmax=? [F z=1]", "", r"\bz\b"),
-        ("Pmax=? [F s+1]", "", r"s\+1"),
+        ("Pmax=? [F s+1]", "", r"s \+ 1"),
         ('Pmax=? [F<=s "goal"]', "", "does not depend on the state"),
         ('Pmax=? [F{"fuel"}<=1 "goal"]', "", '"fuel"'),
     ],
@@ -84,7 +84,8 @@ def test_errors_name_the_cause(hurry, props, wanted, constants, message):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ('\nconst int k\nPmax=? [F "goal"]', "line 2: cannot read this const"),
+        ('\nconst int k\nPmax=? [F "goal"]', "line 2: .* lacks its semicolon"),
+        ("const int k = 3/2;\nPmax=? [F s=k]", "line 1: k must be an integer"),
         ('"a": Pmax=? [F s=1];\n"a": Pmax=? [F s=2];', "line 2: a second property named a"),
         ("// nothing", "has no property"),
     ],

@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 from dteps.errors import InputError
-from dteps.tree.expression import parse
+from dteps.language.parser import parse
 from dteps.tree.memory import Automaton, Counter, Edge, Flag, Memory
 
 MEMORY = Memory(

@@ -90,8 +90,24 @@ def test_deeper_trees_are_refused(depth):
 
 
 def test_a_newer_version_is_named():
-    with pytest.raises(UnsupportedError, match="version 2"):
-        Tree.loads(TREE.dumps().replace('"version": 1', '"version": 2'))
+    with pytest.raises(UnsupportedError, match="version 9"):
+        Tree.loads(TREE.dumps().replace('"version": 1', '"version": 9'))
+
+
+@pytest.mark.parametrize(
+    ("predicate", "version"),
+    [
+        *[(text, 2) for text in ("mod(x, 2) = 0", "a => b => c", "a => b | c", "!x = 1")],
+        *[(text, 2) for text in ("a <=> b", "2 ^ x ^ 2 > 9", "pow(x, 0.5) < 2")],
+        *[(text, 1) for text in ("a => (b => c)", "!(x = 1)", "pow(x, 2) / 3 < 1", "a | b => c")],
+    ],
+)
+def test_a_predicate_that_version_1_reads_otherwise_needs_version_2(recwarn, predicate, version):
+    tree = Tree(Split(predicate, Leaf(None), Leaf(None)), {})
+    assert f'"version": {version}' in tree.dumps()
+    assert Tree.loads(tree.dumps()) == tree and not recwarn
+    assert Tree.loads(tree.dumps().replace('"version": 2', '"version": 1')) == tree
+    assert [predicate in str(warning.message) for warning in recwarn] == [True] * (version - 1)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +124,6 @@ def test_a_newer_version_is_named():
         ('"else": {"action": null}', '"els": {"action": null}', "has the keys if, then, els"),
         ('"else": {"action": null}', '"then": {"action": null}', '"then" stands twice'),
         ("a & x", "a && x", r"tree\.then: .*write &"),
-        ("a & x", "a <=> x", r"write `a = \(x != 2\)`"),
         ('{"label": "up"}', '{"label": "up", "module": "m"}', "exactly one of"),
         ('{"label": "up"}', '{"label": 3}', "must be a name"),
         ('"m#3"', '"m3"', "must be a list like"),
