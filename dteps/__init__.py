@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from dteps import moved
 from dteps.errors import InputError, NoTreeError, UnsupportedError
+from dteps.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dteps.api import check, synthesize
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
 
 moved.serve()
 
-__version__ = "0.1.0"
 __all__ = [
     "Check",
     "InputError",

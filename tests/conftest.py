@@ -5,7 +5,7 @@ import pytest
 
 from dteps.support.observer import Observer
 
-pytest_plugins = ["tests.command"]
+pytest_plugins = ["tests.command", "tests.without_spot"]
 ROOT = Path(__file__).resolve().parents[1]
 
 

@@ -15,10 +15,10 @@ from hydra._internal.utils import get_args_parser  # @hydra.main hides results a
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
-from dteps import __version__
 from dteps.cli.composer import Composer
 from dteps.cli.overrides import TEXT_KEYS, rewrite
 from dteps.errors import InputError, UnsupportedError
+from dteps.version import __version__
 
 
 def dispatch(arguments: list[str]) -> int:

@@ -12,10 +12,9 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig
 
-import dteps
 from dteps.errors import InputError
 from dteps.jobs import keys, schema
-from dteps.jobs.settings import Outcome
+from dteps.jobs.settings import PACKAGE, Outcome
 from dteps.jobs.spelling import label, quote
 from dteps.support.files import write_atomically
 
@@ -82,7 +81,7 @@ class Planner:
         parsed = OverridesParser.create(loader).parse_overrides(lines)
         swept = {override.get_key_element(): override.is_sweep_override() for override in parsed}
         self._fixed = {key for key, varies in swept.items() if not varies}
-        roots = (Path(dteps.__file__).parent, *schema.folders())
+        roots = (PACKAGE, *schema.folders())
         self._code = digest(sorted(file for root in roots for file in _modules(root)))
         self._taken: set[Path] = set()
 

@@ -31,22 +31,18 @@ class ResumingLauncher:
         self._launcher, self._task, self._planner = launcher, task, planner
         self._config, self._folder, self._console = config, folder, Console()
         self._children: set[str] = set()
-        self._first = 0
-        if config.hydra.sweeper.get("storage"):  # a stored study goes on with new trials
-            numbers = [int(path.name) for path in folder.iterdir() if path.name.isdecimal()]
-            self._first = max(numbers, default=-1) + 1
 
     def launch(
         self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int
     ) -> list[JobReturn]:
         if self._task.presses():
             raise KeyboardInterrupt
-        numbered = enumerate(job_overrides, self._first + initial_job_idx)
+        numbered = enumerate(job_overrides, initial_job_idx)
         batch = [self._planner.job(number, overrides) for number, overrides in numbered]
         if not batch:
             raise InputError("the sweep has no jobs")
         trials = self._config.hydra.sweeper.get("n_trials")
-        self._task.total = self._first + (trials or len(self.jobs) + len(batch))
+        self._task.total = trials or len(self.jobs) + len(batch)
         if not self.jobs:
             self._open_parent(batch[0])
         self.jobs += batch

@@ -6,10 +6,10 @@ from typing import Any
 
 from dteps.tracking.store import Store
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+PACKAGE = Path(__file__).resolve().parents[1]
+CONF = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "conf"
 LOG = "dteps.log"
-ROBOT = _PACKAGE / "models" / "robot.prism"
+ROBOT = PACKAGE / "models" / "robot.prism"
 ROBOT_PROPERTY = 'Pmax=? [!"dead" U "repair"]'
 
 Option = dict[str, Any]  # a class as `_target_`, and its arguments

@@ -37,6 +37,11 @@ def run(loader: ConfigLoader, config: DictConfig) -> int:
     """Returns the exit status."""
     HydraConfig.instance().set_config(config)
     folder = Path(config.hydra.sweep.dir).resolve()
+    if config.hydra.sweeper.get("storage"):
+        raise UnsupportedError(
+            "hydra.sweeper.storage is not supported: the same command resumes a sweep from its "
+            "folder, and a larger hydra.sweeper.n_trials extends it"
+        )
     # With a seed, the same command proposes the same jobs, and finds them done.
     if OmegaConf.select(config, "hydra.sweeper.sampler.seed", default=0) is None:
         with read_write(config.hydra):
@@ -75,7 +80,7 @@ def _sweep(loader: ConfigLoader, config: DictConfig, folder: Path) -> int:
         if not launcher.jobs:
             if isinstance(error, InputError | HydraException | OSError):
                 raise
-            raise InputError(f"the sweep cannot start: {error}") from None
+            raise InputError(f"the sweep cannot start: {str(error) or repr(error)}") from None
         print(f"dteps: the sweep has stopped: {error}", file=sys.stderr)
         failure = 2 if isinstance(error, InputError | HydraException) else 1
     callbacks.on_multirun_end(config=config, config_name=config_name)

@@ -15,11 +15,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-import dteps
 from dteps.errors import InputError, NoTreeError
 from dteps.jobs import assembly, folder, interrupts
 from dteps.jobs.checkpoint import Checkpoint
-from dteps.jobs.settings import LOG, Outcome, Settings
+from dteps.jobs.settings import LOG, PACKAGE, Outcome, Settings
 from dteps.support import kernels
 from dteps.support.observer import Observer
 
@@ -87,10 +86,10 @@ def work(settings: Settings, directory: Path, relay: Relay) -> Outcome:
 def _own_warnings_to(observer: Observer) -> Iterator[None]:
     """Each once. The warnings of libraries go to the log alone."""
     said: set[str] = set()
-    package, to_log = Path(dteps.__file__).parent, warnings.showwarning
+    to_log = warnings.showwarning
 
     def show(message: Any, category: type[Warning], filename: str, *place: Any) -> None:
-        plain = category is UserWarning and Path(filename).is_relative_to(package)
+        plain = category is UserWarning and Path(filename).is_relative_to(PACKAGE)
         if not (plain or category.__module__.startswith("dteps.")):
             to_log(message, category, filename, *place)
         elif str(message) not in said:

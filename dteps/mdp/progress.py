@@ -1,15 +1,28 @@
 """Which optimal choices a controller can rely on. Inside an end component, not all of them."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from dteps.mdp import graph
-from dteps.support.arrays import Bools
-
-if TYPE_CHECKING:
-    from dteps.mdp.solution import Solution
+from dteps.mdp.model import Mdp
+from dteps.support.arrays import Bools, Floats, Ints
 
 
-def progress(solution: "Solution", choices: Bools) -> tuple[Bools, Bools]:
+class Solved(Protocol):
+    """What this module reads of a `Solution`, which in turn uses it for its controller."""
+
+    @property
+    def mdp(self) -> Mdp: ...
+    @property
+    def priority(self) -> Ints: ...
+    @property
+    def settled(self) -> Bools: ...
+    @property
+    def stuck(self) -> Floats: ...
+    @property
+    def infinite(self) -> Bools: ...
+
+
+def progress(solution: Solved, choices: Bools) -> tuple[Bools, Bools]:
     """Of these optimal choices, those that make progress; and where a uniform choice does (EqVal).
 
     Any controller that keeps to both is optimal. Distances are measured only inside the end

@@ -13,6 +13,7 @@ from dteps.mdp import exact as rational
 from dteps.mdp import graph, iteration
 from dteps.mdp.equations import Equations, decided, equations, first_of, mask_of, priorities
 from dteps.mdp.model import LARGEST, Kind, Mdp, Objective, too_large
+from dteps.mdp.progress import progress
 from dteps.support.arrays import Bools, Floats, Ints, Objects
 from dteps.support.files import write_atomically
 from dteps.support.tolerance import Tolerance
@@ -105,8 +106,6 @@ class Solution:
     @cached_property
     def controller(self) -> Ints:
         """An optimal choice for each state."""
-        from dteps.mdp.progress import progress
-
         return first_of(self.mdp, progress(self, self.optimal)[0])
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
-from dteps import __version__
+from dteps.version import __version__
 
 if TYPE_CHECKING:
     from dteps.mdp.solution import Solution

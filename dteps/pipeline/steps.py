@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from dteps import __version__
 from dteps.certify import certificate as certification
 from dteps.certify.certificate import Certificate
 from dteps.certify.result import Result
@@ -36,6 +35,7 @@ from dteps.support.stages import Log
 from dteps.support.tolerance import Tolerance
 from dteps.tree.draft import Draft
 from dteps.tree.tree import Tree
+from dteps.version import __version__
 
 
 def load(

@@ -1,14 +1,19 @@
 """A deterministic parity automaton for a formula of LTL, as a table over the model's letters."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import spot
-from spot import buddy
 
 from dteps.errors import UnsupportedError
 from dteps.language.formula import Formula
 from dteps.support.arrays import Bools, Ints
+
+NO_SPOT = (
+    "this property needs an automaton from Spot, which is not installed. pip has it for Linux on "
+    "x86-64 (pip install spottl); elsewhere use a conda environment, and run: "
+    "conda install -c conda-forge spot"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +62,21 @@ def translate(formula: Formula, letters: Bools) -> Parity:
 
 
 def implies(premise: Formula, conclusion: Formula) -> bool:
+    spot = _spot()
     return bool(spot.contains(spot.formula(str(conclusion)), spot.formula(str(premise))))
 
 
+def _spot() -> Any:
+    try:
+        import spot
+    except ImportError:
+        raise UnsupportedError(NO_SPOT) from None
+    return spot
+
+
 def _tabulate(formula: Formula, letters: Bools) -> tuple[Ints, Ints]:
+    spot = _spot()
+    buddy = spot.buddy
     options = ("parity max even", "deterministic", "complete", "colored")
     try:
         automaton = spot.translate(str(formula), *options, dict=spot.make_bdd_dict())

@@ -9,10 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dteps import __version__
 from dteps.errors import InputError
 from dteps.support.observer import Observer
 from dteps.tracking.store import Store
+from dteps.version import __version__
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -5,23 +5,24 @@ import re
 import warnings
 from collections import Counter
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 from dteps.errors import InputError, UnsupportedError
 from dteps.language.expression import Expression
 from dteps.language.node import Type, postorder
 from dteps.language.parser import parse
 from dteps.tree.memory import Memory
-from dteps.tree.tree import Action, Leaf, Node, Split, Tree
+from dteps.tree.structure import Action, Leaf, Node, Split, Structure
 
 FORMAT, VERSION = "dteps-tree", 2  # a file has the lowest version that means the same
 MAX_NODES, MAX_DEPTH = 1_000_000, 800
+_Tree = TypeVar("_Tree", bound=Structure)
 _OWN_KEYS = ("format", "version", "actions", "tree", "constants", "memory")
 _SELECTORS = ("label", "module", "commands")
 _COMMANDS = re.compile(r"[^+]+#[1-9][0-9]*(\+[^+]+#[1-9][0-9]*)*")
 
 
-def dumps(tree: Tree) -> str:
+def dumps(tree: Structure) -> str:
     """JSON with a line per action and per node, so that edits make small diffs."""
     actions = [f"    {_json(name)}: {_json(_selector(a))}" for name, a in tree.actions.items()]
     entries = {
@@ -38,7 +39,7 @@ def dumps(tree: Tree) -> str:
     return "{\n" + ",\n".join(f"  {_json(key)}: {text}" for key, text in entries.items()) + "\n}\n"
 
 
-def loads(text: str) -> Tree:
+def loads(text: str, kind: type[_Tree]) -> _Tree:
     document = _read_json(text)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'not a tree file: it lacks "format": "{FORMAT}"')
@@ -56,7 +57,7 @@ def loads(text: str) -> Tree:
     memory = None
     if document.get("memory") is not None:
         memory = Memory.from_json(document["memory"])
-    tree = Tree(
+    tree = kind(
         _read_nodes(document["tree"]),
         {name: _read_action(name, entry) for name, entry in document["actions"].items()},
         _read_constants(document.get("constants")),
@@ -73,7 +74,7 @@ def loads(text: str) -> Tree:
     return tree
 
 
-def _read_otherwise_by_version_1(tree: Tree) -> list[str]:
+def _read_otherwise_by_version_1(tree: Structure) -> list[str]:
     """The predicates that Storm's precedence, its mod or its doubles could give another meaning."""
 
     def differs(text: str) -> bool:

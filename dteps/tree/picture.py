@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from dteps.tree.memory import Automaton
+from dteps.tree.structure import Leaf, Split, Structure
 from dteps.tree.text import caption, printable
-from dteps.tree.tree import Leaf, Split, Tree
 
 MAX_DRAWN = 500  # Graphviz needs most of a minute for 5000 nodes
 WIDEST = 12  # leaves side by side; with more, the tree grows from left to right
@@ -21,7 +21,7 @@ _STYLE = [
 ]
 
 
-def tree_dot(tree: Tree, notes: Sequence[str] = (), limit: int | None = None) -> str:
+def tree_dot(tree: Structure, notes: Sequence[str] = (), limit: int | None = None) -> str:
     """`notes` has a line to add to each node. Beyond `limit` nodes, subtrees become one box."""
     tints = {name: _TINTS[index % len(_TINTS)] for index, name in enumerate(tree.actions)}
     sideways = len(tree.leaves) > WIDEST
@@ -66,7 +66,7 @@ def automaton_dot(automaton: Automaton) -> str:
     return "\n".join([*lines, "}\n"])
 
 
-def tree_svg(tree: Tree, notes: Sequence[str] = ()) -> str:
+def tree_svg(tree: Structure, notes: Sequence[str] = ()) -> str:
     return _render(tree_dot(tree, notes, MAX_DRAWN))
 
 

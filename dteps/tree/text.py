@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dteps.tree.tree import Action, Leaf, Node, Split, Tree
+from dteps.tree.structure import Action, Leaf, Node, Split, Structure
 
 UNIFORM = "(uniform)"
 LEGEND_LINES = 6  # per action; the tree file and the report have them all
 
 
-def rules(tree: Tree) -> str:
+def rules(tree: Structure) -> str:
     """The rules, then a legend of the counters and of the actions that are not plain labels."""
     legend = []
     for name, action in tree.actions.items():
@@ -24,7 +24,7 @@ def rules(tree: Tree) -> str:
     return "\n".join(map(printable, body + [""] * bool(legend) + legend))
 
 
-def rule_lines(tree: Tree) -> list[tuple[str, int]]:
+def rule_lines(tree: Structure) -> list[tuple[str, int]]:
     """Each line of the rules, with the number of the first node that it shows."""
     lines = []
     stack = [(0, "", False)]
@@ -44,7 +44,7 @@ def rule_lines(tree: Tree) -> list[tuple[str, int]]:
     return lines
 
 
-def caption(tree: Tree, node: Node) -> str:
+def caption(tree: Structure, node: Node) -> str:
     """What a node says to a reader."""
     if isinstance(node, Split):
         return tree.memory.words(node.predicate) if tree.memory else node.predicate
