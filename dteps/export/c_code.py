@@ -91,7 +91,7 @@ def identifiers(names: Iterable[str], prefix: str = "") -> dict[str, str]:
     return {name: chosen[name] for name in wanted}
 
 
-def _string(text: str) -> str:
+def string(text: str) -> str:
     """Octal for all but plain characters; `?` too, which could begin a trigraph."""
     data = text.encode(errors="replace")
     plain = (chr(b) if 32 <= b < 127 and b not in b'"\\?' else f"\\{b:03o}" for b in data)
@@ -100,12 +100,12 @@ def _string(text: str) -> str:
 
 def _selects(action: Action) -> str:
     if action.commands is not None:
-        tests = (f"dteps_consists_of(choice, {_string(item)})" for item in action.commands)
+        tests = (f"dteps_consists_of(choice, {string(item)})" for item in action.commands)
         return "\n            || ".join(tests) or "0"
     if action.module is not None:
-        within = f"dteps_within(choice.commands, {_string(action.module)}, '#')"
+        within = f"dteps_within(choice.commands, {string(action.module)}, '#')"
         return f'dteps_equal(choice.label, "") && {within}'
-    return f"dteps_equal(choice.label, {_string(action.label or '')})"
+    return f"dteps_equal(choice.label, {string(action.label or '')})"
 
 
 def _memory(memory: Memory, stored: Mapping[str, str], syntax: Syntax) -> str:

@@ -47,6 +47,11 @@ class Report:
     """report.html"""
 
     def write(self, result: "Result", directory: Path) -> list[Path]:
+        if signature := result.tree.signature:
+            from dteps.export import table_report
+
+            page = table_report.report(result.tree, signature, result.stages)
+            return write_files(directory, {"report.html": page})
         from dteps.export.report import report
 
         return write_files(directory, {"report.html": report(result)})
@@ -56,9 +61,12 @@ class CCode:
     """controller.c"""
 
     def write(self, result: "Result", directory: Path) -> list[Path]:
-        from dteps.export.c_code import c_source
+        from dteps.export import c_code, table_code
 
-        source = c_source(result.tree, _variables(result), _about(result))
+        if signature := result.tree.signature:
+            source = table_code.c_source(result.tree, signature)
+        else:
+            source = c_code.c_source(result.tree, _variables(result), _about(result))
         return write_files(directory, {"controller.c": source})
 
 
@@ -66,9 +74,12 @@ class PythonCode:
     """controller.py"""
 
     def write(self, result: "Result", directory: Path) -> list[Path]:
-        from dteps.export.python_code import python_source
+        from dteps.export import python_code, table_code
 
-        source = python_source(result.tree, _variables(result), _about(result))
+        if signature := result.tree.signature:
+            source = table_code.python_source(result.tree, signature)
+        else:
+            source = python_code.python_source(result.tree, _variables(result), _about(result))
         return write_files(directory, {"controller.py": source})
 
 

@@ -2,14 +2,14 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from html import escape
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dteps.errors import UnsupportedError
+from dteps.export.markup import Html, figure_list, page, stage_table, table, tag
 from dteps.export.predicates import Predicates, ranges_of
 from dteps.export.templates import template
 from dteps.export.usage import Usage, percent
@@ -18,16 +18,11 @@ from dteps.language.node import fold
 from dteps.mdp.problem import Variable
 from dteps.tree.memory import Memory
 from dteps.tree.picture import automaton_svg, tree_svg
-from dteps.tree.text import caption, count, printable, rule_lines, selector, valuation
+from dteps.tree.text import caption, count, rule_lines, selector, valuation
 from dteps.tree.tree import Action, Leaf, Split, Tree
 
 if TYPE_CHECKING:
     from dteps.certify.result import Result
-    from dteps.support.stages import Stage
-
-
-class Html(str):
-    """Text that is already markup. All other text is escaped on its way into the page."""
 
 
 def report(result: "Result") -> str:
@@ -49,44 +44,22 @@ def report(result: "Result") -> str:
         "size": count(tree.nodes, "node"),
         "property": result.instance.property,
         "constants": f"with {valuation(problem.constants)}" if problem.constants else "",
-        "figures": _tag(
-            "dl", *(_tag("div", _tag("dt", k), _tag("dd", v)) for k, v in figures.items())
-        ),
+        "figures": figure_list(figures),
         "verdict": _verdict(result),
         "adjustments": Html("".join(map(_adjustment, certificate.adjustments))),
         "inputs": Html("".join(map(_input, variables))),
         "picture": Html(tree_svg(tree, notes if len(usage.blame.states) else ())),
-        "rules": Html("".join(_tag("span", t, id=f"rule{n}") for t, n in rule_lines(tree))),
+        "rules": Html("".join(tag("span", t, id=f"rule{n}") for t, n in rule_lines(tree))),
         "memory": _memory(tree.memory) if tree.memory else "",
-        "actions": _table(("action", "selects", "commands"), map(_action, tree.actions.items())),
+        "actions": table(("action", "selects", "commands"), map(_action, tree.actions.items())),
         "fallback": _fallback(usage),
         "leaves": _leaves(usage),
         "losses": _losses(usage) if certificate.gap > 0 else "",
-        "stages": _stages(result.stages),
+        "stages": stage_table(result.stages),
         "data": Html(json.dumps(_data(usage, variables)).replace("<", "\\u003c")),
-        "style": Html(template("report.css").template),
         "script": Html(template("report.js").template),
     }
-    return template("report.html").substitute({key: _text(part) for key, part in parts.items()})
-
-
-def _text(content: object) -> str:
-    return content if isinstance(content, Html) else escape(printable(str(content)))
-
-
-def _tag(name: str, /, *content: object, **attributes: object) -> Html:
-    opening = "".join(f' {k.strip("_")}="{escape(str(v))}"' for k, v in attributes.items())
-    closing = "" if name == "input" else f"</{name}>"
-    return Html(f"<{name}{opening}>{''.join(map(_text, content))}{closing}")
-
-
-def _table(head: Sequence[str], rows: Iterable[Sequence[object]], ids: Sequence[str] = ()) -> Html:
-    lines = [
-        _tag("tr", *(_tag("td", cell) for cell in row), **({"id": ids[index]} if ids else {}))
-        for index, row in enumerate(rows)
-    ]
-    table = _tag("table", _tag("tr", *(_tag("th", title) for title in head)), *lines)
-    return _tag("div", table, class_="pane") if lines else _tag("p", "None.")
+    return page("report.html", **parts)
 
 
 def _verdict(result: "Result") -> str:
@@ -98,23 +71,23 @@ def _verdict(result: "Result") -> str:
 
 
 def _adjustment(line: str) -> Html:
-    return _tag("p", f"The certificate is for an adjusted model: {line}.", class_="adjusted")
+    return tag("p", f"The certificate is for an adjusted model: {line}.", class_="adjusted")
 
 
 def _input(variable: Variable) -> Html:
     kind: dict[str, object] = {"type": "number", "min": variable.low, "max": variable.high}
     if variable.values.dtype == bool:
         kind = {"type": "checkbox"}
-    return _tag("label", f"{variable.name} ", _tag("input", **kind, **{"data-name": variable.name}))
+    return tag("label", f"{variable.name} ", tag("input", **kind, **{"data-name": variable.name}))
 
 
 def _action(entry: tuple[str, Action]) -> tuple[object, ...]:
     name, action = entry
-    lines = [_tag("code", line) for line in action.description]
-    summary = _tag("summary", count(len(lines), "command"))
-    details = _tag("details", summary, *lines, **({"open": ""} if len(lines) <= 3 else {}))
+    lines = [tag("code", line) for line in action.description]
+    summary = tag("summary", count(len(lines), "command"))
+    details = tag("details", summary, *lines, **({"open": ""} if len(lines) <= 3 else {}))
     return (
-        _tag("code", name),
+        tag("code", name),
         selector(action),
         lines[0] if len(lines) == 1 else details if lines else "",
     )
@@ -122,9 +95,9 @@ def _action(entry: tuple[str, Action]) -> tuple[object, ...]:
 
 def _memory(memory: Memory) -> Html:
     picture = automaton_svg(memory.automaton) if memory.automaton else None
-    rows = [(_tag("code", name), meaning) for name, meaning in memory.legend.items()]
-    drawing = _tag("div", Html(picture), id="automaton") if picture else ""
-    return _tag("section", _tag("h2", "Memory"), _table(("variable", "meaning"), rows), drawing)
+    rows = [(tag("code", name), meaning) for name, meaning in memory.legend.items()]
+    drawing = tag("div", Html(picture), id="automaton") if picture else ""
+    return tag("section", tag("h2", "Memory"), table(("variable", "meaning"), rows), drawing)
 
 
 def _fallback(usage: Usage) -> str:
@@ -147,8 +120,8 @@ def _leaves(usage: Usage) -> Html:
     order = np.lexsort((-decisions, -fallback, -gap))
     rows = [
         (
-            _tag("code", caption(tree, tree.leaves[leaf])),
-            _tag("code", last[numbers[leaf]]),
+            tag("code", caption(tree, tree.leaves[leaf])),
+            tag("code", last[numbers[leaf]]),
             f"{states[leaf]:,.0f}",
             percent(decisions[leaf]),
             percent(gap[leaf]),
@@ -157,7 +130,7 @@ def _leaves(usage: Usage) -> Html:
         for leaf in order
     ]
     head = ("leaf", "last test", "states", "decisions", "share of the gap", "states with fallback")
-    return _table(head, rows, [f"row{numbers[leaf]}" for leaf in order])
+    return table(head, rows, [f"row{numbers[leaf]}" for leaf in order])
 
 
 def _last_tests(tree: Tree) -> dict[int, str]:
@@ -171,21 +144,11 @@ def _last_tests(tree: Tree) -> dict[int, str]:
 
 def _losses(usage: Usage) -> Html | str:
     rows = [
-        (percent(loss.share), loss.taken, loss.best, _tag("code", valuation(loss.state)))
+        (percent(loss.share), loss.taken, loss.best, tag("code", valuation(loss.state)))
         for loss in usage.worst(10)
     ]
-    table = _table(("share of the gap", "the tree takes", "optimal", "state"), rows)
-    return _tag("section", _tag("h2", "States that lose most"), table, id="losses") if rows else ""
-
-
-def _stages(stages: Sequence["Stage"]) -> Html:
-    keys = [k for k in ("states", "rows", "nodes", "gap") if any(k in s.figures for s in stages)]
-
-    def cell(figures: Mapping[str, float], key: str) -> str:
-        return format(figures[key], ".3g" if key == "gap" else ",.0f") if key in figures else ""
-
-    rows = [(s.name, f"{s.seconds:.2f}", *(cell(s.figures, key) for key in keys)) for s in stages]
-    return _table(("stage", "seconds", *keys), rows)
+    listing = table(("share of the gap", "the tree takes", "optimal", "state"), rows)
+    return tag("section", tag("h2", "States that lose most"), listing, id="losses") if rows else ""
 
 
 def _data(usage: Usage, variables: Sequence[Variable]) -> dict[str, Any]:

@@ -14,6 +14,8 @@ from dteps.tree.tree import Tree
 
 def require_fit(tree: Tree, source: Model, observer: Observer) -> None:
     """Refuse a tree that names what the model lacks, and warn where a command has changed."""
+    if tree.signature is not None:
+        raise InputError("the tree was made from a table: check it with task=check table=FILE")
     memory = tree.memory or Memory()
     guards = [edge.guard for edge in memory.automaton.edges] if memory.automaton else []
     known = {variable.name for variable in source.variables} | set(source.constants)

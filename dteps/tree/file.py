@@ -12,6 +12,7 @@ from dteps.language.expression import Expression
 from dteps.language.node import Type, postorder
 from dteps.language.parser import parse
 from dteps.tree.memory import Memory
+from dteps.tree.signature import Signature
 from dteps.tree.structure import Action, Leaf, Node, Split, Structure
 
 FORMAT, VERSION = "dteps-tree", 2  # a file has the lowest version that means the same
@@ -27,14 +28,16 @@ def dumps(tree: Structure) -> str:
     actions = [f"    {_json(name)}: {_json(_selector(a))}" for name, a in tree.actions.items()]
     entries = {
         "format": _json(FORMAT),
-        "version": _json(VERSION if _read_otherwise_by_version_1(tree) else 1),
+        "version": _json(VERSION if tree.signature or _read_otherwise_by_version_1(tree) else 1),
         "actions": "{\n" + ",\n".join(actions) + "\n  }" if actions else "{}",
         "tree": _dump_nodes(tree.root),
     }
     rest: dict[str, Any] = {"constants": dict(tree.constants)} if tree.constants else {}
+    if tree.signature is not None:
+        rest["signature"] = tree.signature.to_json()
     if tree.memory is not None:
         rest["memory"] = tree.memory.to_json()
-    rest |= {key: value for key, value in tree.about.items() if key not in _OWN_KEYS}
+    rest |= {key: value for key, value in tree.about.items() if key not in (*_OWN_KEYS, *rest)}
     entries |= {key: _json(value, indent=2).replace("\n", "\n  ") for key, value in rest.items()}
     return "{\n" + ",\n".join(f"  {_json(key)}: {text}" for key, text in entries.items()) + "\n}\n"
 
@@ -57,12 +60,16 @@ def loads(text: str, kind: type[_Tree]) -> _Tree:
     memory = None
     if document.get("memory") is not None:
         memory = Memory.from_json(document["memory"])
+    signature = None
+    if any(map(_has_values, document["actions"].values())):  # else the key is a free one
+        signature = Signature.from_json(document.pop("signature", None))
     tree = kind(
         _read_nodes(document["tree"]),
-        {name: _read_action(name, entry) for name, entry in document["actions"].items()},
+        {name: _read_action(name, entry, signature) for name, entry in document["actions"].items()},
         _read_constants(document.get("constants")),
         memory,
         {key: value for key, value in document.items() if key not in _OWN_KEYS},
+        signature,
     )
     if version == 1 and (changed := _read_otherwise_by_version_1(tree)):
         warnings.warn(
@@ -106,7 +113,8 @@ def _json(value: Any, indent: int | None = None) -> str:
 
 
 def _selector(action: Action) -> dict[str, Any]:
-    entry = {key: getattr(action, key) for key in _SELECTORS if getattr(action, key) is not None}
+    keys = (*_SELECTORS, "values")
+    entry = {key: getattr(action, key) for key in keys if getattr(action, key) is not None}
     return entry | ({"description": action.description} if action.description else {})
 
 
@@ -192,7 +200,14 @@ def _read_predicate(text: str, where: str) -> str:
     return text
 
 
-def _read_action(name: str, entry: Any) -> Action:
+def _has_values(entry: Any) -> bool:
+    return isinstance(entry, dict) and "values" in entry and entry.keys().isdisjoint(_SELECTORS)
+
+
+def _read_action(name: str, entry: Any, signature: Signature | None) -> Action:
+    if signature is not None:
+        values = signature.read_values(name, isinstance(entry, dict) and entry.get("values"))
+        return Action(values=values, description=_read_description(entry))
     keys = [key for key in _SELECTORS if isinstance(entry, dict) and key in entry]
     if len(keys) != 1:
         raise InputError(f'the action {name!r} needs exactly one of "label", "module", "commands"')
@@ -205,9 +220,12 @@ def _read_action(name: str, entry: Any) -> Action:
         value = tuple(value)
     elif not isinstance(value, str) or not value:
         raise InputError(f"the {key} of the action {name!r} must be a name, not {_json(value)}")
+    return Action(**{key: value}, description=_read_description(entry))
+
+
+def _read_description(entry: dict[str, Any]) -> tuple[str, ...]:
     lines = entry.get("description") or []
-    description = tuple(map(str, lines if isinstance(lines, list) else [lines]))
-    return Action(**{key: value}, description=description)
+    return tuple(map(str, lines if isinstance(lines, list) else [lines]))
 
 
 def _read_constants(entries: Any) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """What a tree for a controller table reads and returns. Other trees learn that from a model."""
 
 import json
+import math
 import re
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +21,8 @@ Output = tuple[Value, ...]  # an action: a value for each output column
 TYPES = ("bool", "int", "real", "category")
 KEEPS = ("one", "all")
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
-THRESHOLD = re.compile(
-    rf"({_NAME.pattern}) <= (-?[0-9]{{1,99}}(\.[0-9]{{1,99}})?(e-?[0-9]{{1,2}})?)"
+_THRESHOLD = re.compile(
+    rf"({_NAME.pattern}) <= (-?[0-9]{{1,99}}(\.[0-9]{{1,99}})?(e-?[0-9]{{1,3}})?)"
 )
 _CATEGORY_TEST = re.compile(rf"({_NAME.pattern}) (=|!=|<=) ([0-9]{{1,9}})")
 
@@ -164,13 +166,24 @@ def claim(keep: str) -> list[str]:
     ]
 
 
+class Threshold(NamedTuple):
+    name: str
+    bound: float
+    strict: bool
+
+
+def real_threshold(predicate: str) -> Threshold | None:
+    """A test such as `x <= 0.5` as a comparison of doubles that means the same."""
+    if not (test := _THRESHOLD.fullmatch(predicate)) or math.isinf(bound := float(test[2])):
+        return None
+    return Threshold(test[1], bound, Decimal(repr(bound)) > Decimal(test[2]))
+
+
 def evaluate(predicate: str, values: Mapping[str, Any]) -> Any:
     """Exactly, where a double stands for its shortest decimal: a table's 0.1 is one tenth."""
     reals = {name for name, value in values.items() if np.asarray(value).dtype.kind == "f"}
-    if (test := THRESHOLD.fullmatch(predicate)) and test[1] in reals:
-        nearest = float(test[2])
-        within = Fraction(repr(nearest)) <= Fraction(test[2])
-        return values[test[1]] <= nearest if within else values[test[1]] < nearest
+    if (test := real_threshold(predicate)) and test.name in reals:
+        return values[test.name] < test.bound if test.strict else values[test.name] <= test.bound
     decimals = np.frompyfunc(lambda number: Fraction(repr(number)), 1, 1)
     return parse(predicate).evaluate({**values, **{name: decimals(values[name]) for name in reals}})
 

@@ -11,6 +11,7 @@ from dteps.errors import InputError
 from dteps.language.parser import parse
 from dteps.support.arrays import Bools, Ints
 from dteps.tree.memory import Memory
+from dteps.tree.signature import Output, Signature, Value, evaluate
 
 
 @dataclass(frozen=True)
@@ -50,16 +51,20 @@ def preorder(root: Node) -> Iterator[tuple[Node, int]]:
 
 @dataclass(frozen=True)
 class Action:
-    """Selects choices by their label, by their module if unlabelled, or by their commands."""
+    """Selects choices by their label, by their module if unlabelled, or by their commands.
+
+    In a tree for a table it has `values` instead: one action of the table, or a set of them.
+    """
 
     label: str | None = None
     module: str | None = None
     commands: tuple[str, ...] | None = None
     description: tuple[str, ...] = ()  # lines for the legend
+    values: tuple[Output, ...] | None = None
 
     def __post_init__(self) -> None:
-        if (self.label, self.module, self.commands).count(None) != 2:
-            raise InputError("an action needs exactly one of label, module and commands")
+        if (self.label, self.module, self.commands, self.values).count(None) != 3:
+            raise InputError("an action needs exactly one of label, module, commands and values")
 
     def selects(self, label: str, commands: Iterable[str]) -> bool:
         """Whether it selects the choice with this label ("" for none) and commands ("m#3")."""
@@ -76,7 +81,7 @@ class Structure:
     """All that a `Tree` holds. Its file, its text and its picture are made from this.
 
     `constants` are those of the model it was learned on, and count only where no model is at
-    hand. `about` holds the free keys of its file.
+    hand. `about` holds the free keys of its file. Only a tree for a table has a `signature`.
     """
 
     root: Node
@@ -84,6 +89,7 @@ class Structure:
     constants: Mapping[str, Any] = field(default_factory=dict)
     memory: Memory | None = None
     about: Mapping[str, Any] = field(default_factory=dict)
+    signature: Signature | None = None
 
     def __post_init__(self) -> None:
         for leaf in self.leaves:
@@ -130,7 +136,7 @@ class Structure:
         """The atomic tests of all inner nodes."""
         return sum(parse(n.predicate).comparisons for n in self.order if isinstance(n, Split))
 
-    @property
+    @cached_property
     def names(self) -> frozenset[str]:
         """The variables and constants that the predicates read."""
         return frozenset().union(*(parse(predicate).names for predicate in self.predicates))
@@ -142,29 +148,42 @@ class Structure:
 
         `holds(predicate, rows)` replaces our own evaluation. Scalars in `columns` are constants.
         """
-        values = {**self.constants, **columns}
+        encoded = self.signature.encode(columns, self.names) if self.signature else columns
+        values = {**self.constants, **encoded}
         count = next((len(column) for column in columns.values() if np.ndim(column)), 1)
 
         def own(predicate: str, rows: Ints) -> Bools:
             test = parse(predicate)
             read = {name: values[name] for name in test.names & values.keys()}
-            truth = test.evaluate({n: v[rows] if np.ndim(v) else v for n, v in read.items()})
+            read = {n: v[rows] if np.ndim(v) else v for n, v in read.items()}
+            truth = evaluate(predicate, read) if self.signature else test.evaluate(read)
             if np.asarray(truth).dtype != bool:
                 raise InputError(f"the predicate `{predicate}` is a number, not true or false")
             return np.broadcast_to(truth, len(rows))
 
-        leaves_before = np.cumsum([0] + [isinstance(node, Leaf) for node in self.order])
         found = np.zeros(count, np.int32)
         stack: list[tuple[int, Ints]] = [(0, np.arange(count))]
         while stack:
             number, rows = stack.pop()
             if isinstance(node := self.order[number], Leaf):
-                found[rows] = leaves_before[number]
+                found[rows] = self._leaves_before[number]
             elif len(rows):
                 truth = (holds or own)(node.predicate, rows)
                 stack += [(self.ends[number + 1], rows[~truth]), (number + 1, rows[truth])]
         return found
 
+    @cached_property
+    def _leaves_before(self) -> Ints:
+        return np.cumsum([0] + [isinstance(node, Leaf) for node in self.order])
+
     def decide(self, state: Mapping[str, Any]) -> str | None:
         """The action for a state, given by the values of its variables; None means uniform."""
         return self.leaves[self.route(state)[0]].action
+
+    def allowed(self, state: Mapping[str, Any]) -> list[dict[str, Value]]:
+        """The actions that a tree for a table names in a state, each as a value per output."""
+        if self.signature is None:
+            raise InputError("only a tree for a table has outputs: use decide")
+        headings, name = [output.heading for output in self.signature.outputs], self.decide(state)
+        values = () if name is None else self.actions[name].values or ()
+        return [dict(zip(headings, output, strict=True)) for output in values]

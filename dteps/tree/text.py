@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from dteps.tree.signature import output_text, set_text
 from dteps.tree.structure import Action, Leaf, Node, Split, Structure
 
 UNIFORM = "(uniform)"
@@ -13,15 +14,24 @@ def rules(tree: Structure) -> str:
     """The rules, then a legend of the counters and of the actions that are not plain labels."""
     legend = []
     for name, action in tree.actions.items():
-        if action.label != name:
+        if not _speaks_for_itself(name, action):
             lines = list(action.description[:LEGEND_LINES])
             if hidden := len(action.description) - len(lines):
                 lines.append(f"and {hidden} more")
-            legend += [f"{name}: {selector(action)}", *(f"    {line}" for line in lines)]
+            meaning = "" if name == selector(action) else f" {selector(action)}"
+            legend += [f"{name}:{meaning}", *(f"    {line}" for line in lines)]
+    if tree.signature is not None:
+        legend += tree.signature.legend(tree.names)
     if tree.memory is not None:
         legend += [f"{counter.name}: {counter.meaning}" for counter in tree.memory.counters]
     body = [line for line, _ in rule_lines(tree)]
     return "\n".join(map(printable, body + [""] * bool(legend) + legend))
+
+
+def _speaks_for_itself(name: str, action: Action) -> bool:
+    if action.values is None:
+        return name == action.label
+    return name in (selector(action), set_text(action.values)) and not action.description
 
 
 def rule_lines(tree: Structure) -> list[tuple[str, int]]:
@@ -47,12 +57,15 @@ def rule_lines(tree: Structure) -> list[tuple[str, int]]:
 def caption(tree: Structure, node: Node) -> str:
     """What a node says to a reader."""
     if isinstance(node, Split):
-        return tree.memory.words(node.predicate) if tree.memory else node.predicate
+        speaker = tree.memory or tree.signature
+        return speaker.words(node.predicate) if speaker else node.predicate
     return UNIFORM if node.action is None else node.action
 
 
 def selector(action: Action) -> str:
     """Which choices an action selects, in words."""
+    if action.values is not None:
+        return set_text(action.values) if len(action.values) > 1 else output_text(action.values[0])
     if action.commands is not None:
         shown = ", ".join(action.commands[:LEGEND_LINES])
         hidden = len(action.commands[LEGEND_LINES:])
