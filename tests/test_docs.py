@@ -1,11 +1,13 @@
 """Runs the snippets of a page in order, in an empty folder.
 
-A block that begins with `// NAME` is saved as that file. In a `text` block after a command, the
+A block that begins with `// NAME` or `# NAME` is saved as that file. In a `text` block after a command, the
 lines that do not depend on which of several equally small trees is found must be in its output.
+Commands in `sh` blocks are run, and those in `console` blocks are not.
 """
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -25,7 +27,8 @@ def blocks(page):
 
 
 def save(code):
-    if name := re.match(r"// (\w+\.\w+)\n", code):
+    if name := re.match(r"(?://|#) ([\w/]+\.\w+)\n", code):
+        Path(name[1]).parent.mkdir(parents=True, exist_ok=True)
         Path(name[1]).write_text(code)
 
 
@@ -51,6 +54,48 @@ def test_tutorial():
                 assert line.split() in output
                 compared += 1
     assert compared == 7
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        *(f"guide/{name}.md" for name in ("exports", "extending", "interruptions", "memory")),
+        *("guide/sweeps.md", "guide/tasks.md", "reference/configuration.md", "reference/method.md"),
+    ],
+)
+def test_the_commands_of_a_page(page, dteps):
+    """In this process, so that they share a warm worker."""
+    save(blocks("guide/tutorial.md")[0][1])
+    Path("tests").symlink_to(ROOT / "tests")
+    runs, after_command = [], False
+    for language, code in blocks(page):
+        save(code)
+        for line in code.replace("\\\n", "").splitlines() if language == "sh" else ():
+            words = shlex.split(line, comments=True)
+            assert words[:3] == ["python", "-m", "dteps"]
+            runs.append(dteps(*words[3:]))
+            assert runs[-1].status == 0, f"{line}\n{runs[-1].err}"
+        if language == "text" and after_command:
+            printed = [line.split() for line in runs[-1].out.splitlines()]
+            shown = [line.split() for line in code.splitlines() if re.match("optimum|nodes", line)]
+            assert [line for line in shown if line not in printed] == []
+        after_command = language == "sh"
+    assert runs
+
+
+def test_links_lead_somewhere():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+        return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    broken = []
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
+        prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.S)
+        for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", prose):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []
 
 
 def test_api():
