@@ -1,8 +1,8 @@
 """Runs the snippets of a page in order, in an empty folder.
 
-A block that begins with `// NAME` or `# NAME` is saved as that file. In a `text` block after a command, the
-lines that do not depend on which of several equally small trees is found must be in its output.
-Commands in `sh` blocks are run, and those in `console` blocks are not.
+A block that begins with `// NAME` or `# NAME` is saved as that file. In a `text` block after a
+command, the lines that do not depend on which of several equally small trees is found must be in
+its output. Commands in `sh` blocks are run, and those in `console` blocks are not.
 """
 
 import os
