@@ -153,7 +153,7 @@ def _read_json(text: str) -> Any:
             cause = 'JSON needs straight double quotes (")'
         elif at in ("/", "#"):
             cause = 'JSON has no comments; add a key such as "note" instead'
-        elif at in ("}", "]") and before.endswith(","):
+        elif "trailing comma" in cause or (at in ("}", "]") and before.endswith(",")):
             cause = "remove the comma before the closing bracket"
         where = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"not valid JSON at {where}: {cause}") from None

@@ -24,6 +24,8 @@ def test_the_readmes_command_saves_prints_and_tracks_a_tree(spawn, tmp_path):
     assert run.info.status == "FINISHED"
     assert run.data.params.items() >= {"dataset": "combined", "eps": "0.01", "seed": "0"}.items()
     assert run.data.metrics["nodes"] == result["nodes"]
+    assert run.data.metrics["lower_bound"] == result["lower_bound"]
+    assert f"lower bound  {result['lower_bound']}\n" in out
     assert run.data.metrics["stage/learn/nodes"] >= result["nodes"]
     assert run.data.metrics["stage/solve/seconds"] > 0
     files = {"tree.json", "result.json", "tree.txt", "tree.dot", "tree.svg", "report.html"}
