@@ -24,6 +24,13 @@ properties: null
 constants: {}
 qvbs: null
 
+# Or a controller table, for task=compress and task=check
+table: null
+keep: null # one; in a check, the tree's own
+action_columns: []
+categorical: []
+permissive: false
+
 # The guarantee
 eps: 1e-2
 tolerance: absolute

@@ -8,33 +8,43 @@ from dteps.errors import InputError, NoTreeError, UnsupportedError
 from dteps.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from dteps.api import check, synthesize
+    from dteps.api import check, check_table, compress, synthesize
     from dteps.certify.result import Result
     from dteps.learn.estimator import TreeClassifier
     from dteps.pipeline.check import Check
+    from dteps.pipeline.compress import Compressed
+    from dteps.table.check import TableCheck
     from dteps.tree.tree import Tree
 
 moved.serve()
 
 __all__ = [
     "Check",
+    "Compressed",
     "InputError",
     "NoTreeError",
     "Result",
+    "TableCheck",
     "Tree",
     "TreeClassifier",
     "UnsupportedError",
     "check",
+    "check_table",
+    "compress",
     "synthesize",
 ]
 
 # Imported on first use: Storm, numba and scikit-learn take seconds to load.
 _HOMES = {
     "Check": "dteps.pipeline.check",
+    "Compressed": "dteps.pipeline.compress",
     "Result": "dteps.certify.result",
+    "TableCheck": "dteps.table.check",
     "Tree": "dteps.tree.tree",
     "TreeClassifier": "dteps.learn.estimator",
     "check": "dteps.api",
+    "check_table": "dteps.api",
+    "compress": "dteps.api",
     "synthesize": "dteps.api",
 }
 

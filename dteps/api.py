@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from numbers import Integral
 from pathlib import Path
@@ -10,11 +10,15 @@ from typing import Any, Literal
 
 from dteps.certify.result import Result
 from dteps.errors import InputError
+from dteps.learn.predicates import Axis, Relational
 from dteps.pipeline import check as checking
+from dteps.pipeline.compress import Compressed, TableRun
 from dteps.pipeline.run import Run
 from dteps.search.search import Search
 from dteps.support.observer import Observer
 from dteps.support.tolerance import Tolerance
+from dteps.table.check import TableCheck
+from dteps.table.layout import Layout
 from dteps.tree.tree import Tree
 
 File = str | os.PathLike[str]
@@ -22,6 +26,8 @@ Constants = Mapping[str, Any] | str
 Eps = float | str | Fraction
 Mode = Literal["absolute", "relative", "scaled"]
 Fallback = Literal["uniform", "forbid"]
+Effort = Literal["quick", "default", "thorough", "none"]
+Keep = Literal["one", "all"]
 EFFORT = {"quick": 0.2, "default": 1.0, "thorough": 5.0}
 
 
@@ -34,7 +40,7 @@ def synthesize(
     properties: File | None = None,
     tolerance: Mode = "absolute",
     fallback: Fallback = "uniform",
-    search: Literal["quick", "default", "thorough", "none"] = "default",
+    search: Effort = "default",
     max_nodes: int | None = None,
     seed: int = 0,
 ) -> Result:
@@ -42,15 +48,12 @@ def synthesize(
 
     The arguments mean what the command line's keys of the same name do.
     """
-    _require("search", search, (*EFFORT, "none"))
-    for name, value, least in (("seed", seed, 0), ("max_nodes", max_nodes, 1)):
-        if (name, value) != ("max_nodes", None) and not (
-            isinstance(value, Integral) and value >= least
-        ):
-            raise InputError(f"{name} must be an integer from {least} up, not {value!r}")
+    _require_integer("seed", seed, 0)
+    if max_nodes is not None:
+        _require_integer("max_nodes", max_nodes, 1)
     run = Run(
         **_problem(model, property, eps, constants, properties, tolerance, fallback),
-        search=Search(EFFORT[search]) if search in EFFORT else None,
+        search=_search(search),
         max_nodes=max_nodes,
         seed=seed,
     )
@@ -76,6 +79,49 @@ def check(
     return checking.check(run, _Warnings(), tree if isinstance(tree, Tree) else Tree.load(tree))
 
 
+def compress(
+    table: Any,
+    actions: Any = None,
+    *,
+    keep: Keep = "one",
+    action_columns: Sequence[str] = (),
+    categorical: Sequence[str] = (),
+    permissive: bool = False,
+    predicates: Literal["relational", "axis"] = "relational",
+    search: Effort = "default",
+    seed: int = 0,
+) -> Compressed:
+    """A small tree that agrees with a controller table on every row.
+
+    `table` is a file, or states as rows or named columns. Their `actions` are given beside them,
+    or are among the columns. The other arguments mean what the command line's keys do.
+    """
+    _require("predicates", predicates, ("relational", "axis"))
+    _require_integer("seed", seed, 0)
+    layout = _layout(action_columns, categorical, permissive)
+    families = (Axis(),) if predicates == "axis" else (Axis(), Relational())
+    run = TableRun(table, actions, layout, keep, families, _search(search), seed)
+    return run.compress(_Warnings())
+
+
+def check_table(
+    tree: Tree | File,
+    table: Any,
+    actions: Any = None,
+    *,
+    keep: Keep | None = None,
+    action_columns: Sequence[str] = (),
+    categorical: Sequence[str] = (),
+    permissive: bool = False,
+) -> TableCheck:
+    """Whether a tree or tree file agrees with a table, which is given as to `compress`.
+
+    A row that it gets wrong is not an error: see `.ok`.
+    """
+    run = TableRun(table, actions, _layout(action_columns, categorical, permissive), keep)
+    return run.check(_Warnings(), tree if isinstance(tree, Tree) else Tree.load(tree))
+
+
 class _Warnings(Observer):
     def warn(self, message: str) -> None:
         warnings.warn(message, stacklevel=2)
@@ -99,6 +145,23 @@ def _problem(
         "tolerance": Tolerance.of(eps, tolerance),
         "fallback": fallback,
     }
+
+
+def _layout(action_columns: Sequence[str], categorical: Sequence[str], permissive: bool) -> Layout:
+    def listed(names: Sequence[str]) -> tuple[str, ...]:
+        return (names,) if isinstance(names, str) else tuple(names)
+
+    return Layout(listed(action_columns), listed(categorical), permissive)
+
+
+def _search(effort: str) -> Search | None:
+    _require("search", effort, (*EFFORT, "none"))
+    return Search(EFFORT[effort]) if effort in EFFORT else None
+
+
+def _require_integer(name: str, value: int, least: int) -> None:
+    if not (isinstance(value, Integral) and value >= least):
+        raise InputError(f"{name} must be an integer from {least} up, not {value!r}")
 
 
 def _require(name: str, value: str, options: tuple[str, ...]) -> None:

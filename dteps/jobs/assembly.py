@@ -8,12 +8,14 @@ from hydra.utils import instantiate
 
 from dteps.errors import InputError
 from dteps.jobs.settings import Option, Outcome, Settings
-from dteps.jobs.tasks import Task
+from dteps.jobs.tasks import TableTask, Task
 from dteps.support.observer import Observer
 
 
 def perform(settings: Settings, directory: Path, observer: Observer) -> Outcome:
     task = _create(settings.options["task"])
+    if settings.table:
+        return _perform_on_table(task, settings, directory, observer)
     arguments = (task if isinstance(task, Task) else Task()).accept(settings.arguments)
 
     from dteps.pipeline.cache import SolveCache
@@ -28,6 +30,29 @@ def perform(settings: Settings, directory: Path, observer: Observer) -> Outcome:
         **{**arguments, **options, **lists},
     )
     return task.perform(run, exporters, directory, observer)
+
+
+def _perform_on_table(
+    task: Any, settings: Settings, directory: Path, observer: Observer
+) -> Outcome:
+    if not isinstance(task, TableTask):
+        raise InputError("a table needs task=compress, or task=check with tree=FILE")
+
+    from dteps.pipeline.compress import TableRun
+    from dteps.table.layout import Layout
+
+    given = dict(settings.table)
+    run = TableRun(
+        table=given.pop("table"),
+        keep=given.pop("keep", None),
+        layout=Layout(**given),
+        predicates=tuple(map(_create, settings.lists["predicates"])),
+        search=_create(settings.options["search"]),
+        seed=settings.arguments["seed"],
+        tree=settings.arguments["tree"],
+    )
+    exporters = tuple(map(_create, settings.lists["export"]))
+    return task.perform_on_table(run, exporters, directory, observer)
 
 
 def _create(option: Option | None) -> Any:

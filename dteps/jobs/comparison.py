@@ -29,11 +29,11 @@ def write(rows: list[Row], folder: Path) -> tuple[str, list[Path]]:
     if failures := [f"  {job.name}: {_reason(record)}" for job, record in rows if _reason(record)]:
         parts.append("\n".join([f"{len(failures)} of {len(rows)} jobs failed:", *failures]))
 
-    # Sizes compete only on one problem and at one ε.
+    # Sizes compete only on one problem and at one ε. A table has no ε and no gap.
     contests = defaultdict(list)
     for job, result in trees:
-        rank = (result["nodes"], result["comparisons"], float(result["gap"]), job.number)
-        contests[job.problem, result["eps"]].append((rank, job))
+        rank = (result["nodes"], result["comparisons"], float(result.get("gap", 0)), job.number)
+        contests[job.problem, result.get("eps", 0)].append((rank, job))
     if trees:
         winners = sorted(min(contest) for contest in contests.values())
         lines = [
@@ -44,7 +44,7 @@ def write(rows: list[Row], folder: Path) -> tuple[str, list[Path]]:
         parts.append("\n".join([f"Smallest tree{each}:", *lines]))
 
     write_atomically(folder / "sweep.csv", _csv(rows))
-    points = [_point(job, float(result["eps"]), result["nodes"]) for job, result in trees]
+    points = [_point(job, float(result.get("eps", 0)), result["nodes"]) for job, result in trees]
     return "\n\n".join(parts), [folder / "sweep.csv", *plot(points, folder)]
 
 

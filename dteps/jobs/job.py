@@ -52,8 +52,8 @@ def record(tracker: Tracker, outcome: Outcome, directory: Path, usage: dict[str,
 
 def run_name(config: DictConfig) -> str:
     """The problem, and what else was typed about it."""
-    model = Path(str(config.model)).stem if config.model else ROBOT.stem
-    unsaid = ("model", "case", "qvbs", "outputs", "tracking")
+    model = Path(str(config.model or config.get("table") or ROBOT)).stem
+    unsaid = ("model", "table", "case", "qvbs", "outputs", "tracking")
     typed = [
         label(override)
         for override in config.hydra.overrides.task

@@ -72,6 +72,14 @@ def constants(key: str, given: Any) -> dict[str, str]:
     return {name: values[0] for name, values in named.items()}
 
 
+def names(key: str, given: Any) -> tuple[str, ...]:
+    """A list, or one name alone."""
+    listed = given if isinstance(given, list) else [] if given is None else [given]
+    if any(isinstance(name, list | dict) for name in listed):
+        raise InputError(f"{key} must list names of columns, as in {key}=[u,v]")
+    return tuple(map(str, listed))
+
+
 def one_of(*options: str) -> Reader:
     def read(key: str, value: Any) -> str:
         if value not in options:
@@ -111,7 +119,15 @@ RUN_KEYS: dict[str, Reader] = {
     "seed": Integer(0, 2**32 - 1),
     "workers": Integer(1),
 }
+# These describe a controller table, which a job may have in place of a model.
+TABLE_KEYS: dict[str, Reader] = {
+    "table": file,
+    "keep": optional(one_of("one", "all")),
+    "action_columns": names,
+    "categorical": names,
+    "permissive": boolean,
+}
 # A sweep does a job again when one of these files has changed.
-FILE_KEYS = [key for key, read in RUN_KEYS.items() if read is file]
+FILE_KEYS = [key for key, read in (RUN_KEYS | TABLE_KEYS).items() if read is file]
 # The command line quotes these for Hydra.
-TEXT_KEYS = [key for key, read in RUN_KEYS.items() if read in (file, text)]
+TEXT_KEYS = [key for key, read in (RUN_KEYS | TABLE_KEYS).items() if read in (file, text)]

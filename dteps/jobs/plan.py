@@ -18,7 +18,7 @@ from dteps.jobs.settings import PACKAGE, Outcome
 from dteps.jobs.spelling import label, quote
 from dteps.support.files import write_atomically
 
-PROBLEM_KEYS = ("case", "model", "constants", "property", "properties")
+PROBLEM_KEYS = ("case", "model", "constants", "property", "properties", "table", "keep")
 RECORD = "job.json"
 # These cannot change a finished tree.
 _INDIFFERENT = ("max_memory", "cache", "outputs", "tracking", "optimized_metric")

@@ -45,10 +45,13 @@ def read(config: DictConfig) -> Settings:
         return reader(key, values[key])
 
     arguments = {key: get(key, reader) for key, reader in keys.RUN_KEYS.items()}
+    table = {key: get(key, reader) for key, reader in keys.TABLE_KEYS.items() if key in values}
+    table = _table(table, arguments)
     arguments["model"] = arguments["model"] or ROBOT
     arguments["tolerance"] = Tolerance.of(values["eps"], get("tolerance", keys.one_of(*MODES)))
     return Settings(
         arguments=arguments,
+        table=table,
         options=_options(values),
         lists={group: _list(group, values[group]) for group in MANY_CLASSES},
         portfolio=_portfolio(values["portfolio"]),
@@ -108,11 +111,23 @@ def _check_keys(values: dict[str, Any]) -> None:
     known |= {*ONE_CLASS, *ONE_CLASS_OR_NONE, *MANY_CLASSES}
     for key in sorted(values.keys() - known):
         raise InputError(f"unknown key {key!r}.{suggestion(key, known)} --help lists the keys.")
-    for key in sorted(known - values.keys()):
+    for key in sorted(known - values.keys() - keys.TABLE_KEYS.keys()):  # older configs lack these
         raise InputError(
             f"the key {key} is missing: no key can be removed, and a config of your own "
             "needs `defaults: [config, _self_]`"
         )
+
+
+def _table(table: dict[str, Any], arguments: dict[str, Any]) -> dict[str, Any]:
+    """A job has a table or a model, and a key for the other would be ignored."""
+    if table.get("table"):
+        for key in ("model", "property", "properties", "constants", "max_nodes"):
+            if arguments[key]:
+                raise InputError(f"{key} does not apply to a table")
+        return table
+    if given := [key for key, value in table.items() if value]:
+        raise InputError(f"{given[0]} applies only to a table: add table=FILE")
+    return {}
 
 
 def _outputs(values: dict[str, Any]) -> Path:

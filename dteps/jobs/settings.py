@@ -18,6 +18,7 @@ Option = dict[str, Any]  # a class as `_target_`, and its arguments
 @dataclass(frozen=True)
 class Settings:
     arguments: dict[str, Any]  # of `Run`, from the plain keys
+    table: dict[str, Any]  # from the keys that describe a controller table; empty without one
     options: dict[str, Option | None]  # of the groups that choose one class
     lists: dict[str, list[Option]]  # of the groups that choose several
     portfolio: list[tuple[Option, Option]]

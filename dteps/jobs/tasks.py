@@ -19,9 +19,11 @@ from dteps.tree.tree import Tree
 
 if TYPE_CHECKING:
     from dteps.export.exporters import Exporter
+    from dteps.pipeline.compress import TableRun
     from dteps.pipeline.run import Run
 
 Arguments = dict[str, Any]  # of `Run`
+SHOWN_LINES = 60  # of a table's tree on the console; a shield can have thousands
 
 
 class Answer(Protocol):
@@ -53,6 +55,15 @@ class Task:
         raise NotImplementedError
 
 
+class TableTask(Task):
+    """A task that can take a controller table in place of a model."""
+
+    def perform_on_table(
+        self, run: "TableRun", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
+    ) -> Outcome:
+        raise NotImplementedError
+
+
 class Learn(Task):
     def perform(
         self, run: "Run", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
@@ -67,7 +78,7 @@ class Learn(Task):
         return Outcome(0, "", report, figures, _names(files, directory))
 
 
-class Check(Task):
+class Check(TableTask):
     def accept(self, arguments: Arguments) -> Arguments:
         if not arguments["tree"]:
             raise InputError("task=check needs a tree: add tree=FILE")
@@ -83,6 +94,34 @@ class Check(Task):
 
         return deliver(check(run, observer), run, directory, "the tree fails the check")
 
+    def perform_on_table(
+        self, run: "TableRun", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
+    ) -> Outcome:
+        return deliver(run.check(observer), run, directory, "the tree fails the check", run.files)
+
+
+class Compress(TableTask):
+    def accept(self, arguments: Arguments) -> Arguments:
+        raise InputError("task=compress needs a table: add table=FILE")
+
+    def perform_on_table(
+        self, run: "TableRun", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
+    ) -> Outcome:
+        from dteps.export.closed_loop import ClosedLoop
+        from dteps.export.exporters import DatasetCsv
+
+        result = run.compress(observer)
+        folder.clear(directory, keep=run.files)
+        result.save(directory)
+        files = [directory / "tree.json", directory / "result.json"]
+        exporters = [each for each in exporters if not isinstance(each, ClosedLoop | DatasetCsv)]
+        files += export(result, exporters, directory, observer)
+        lines = str(result.tree).splitlines()
+        if len(lines) > SHOWN_LINES:
+            lines[SHOWN_LINES // 2 :] = [f"… and {len(lines) - SHOWN_LINES // 2:,} more lines"]
+        report = "\n".join([*lines, "", result.summary()])
+        return Outcome(0, "", report, result.to_json(), _names(files, directory))
+
 
 class Frontier(Task):
     def perform(
@@ -93,11 +132,13 @@ class Frontier(Task):
         return deliver(frontier(run, observer), run, directory, "the frontier is incomplete")
 
 
-def deliver(answer: Answer, run: "Run", directory: Path, reason: str) -> Outcome:
+def deliver(
+    answer: Answer, run: "Run | TableRun", directory: Path, reason: str, inputs: Sequence[Path] = ()
+) -> Outcome:
     """Save an answer in place of what the folder held. `reason` says why it is not ok."""
     # A task that is given the folder's own tree leaves that tree its exports.
     if not (run.tree and run.tree.resolve() == (directory / "tree.json").resolve()):
-        folder.clear(directory, keep=[run.tree])
+        folder.clear(directory, keep=[run.tree, *inputs])
     files = _names(answer.save(directory), directory)
     status, reason = (0, "") if answer.ok else (1, reason)
     return Outcome(status, reason, answer.summary().rstrip(), answer.to_json(), files)

@@ -67,6 +67,7 @@ class TableRun:
     predicates: Sequence[Family] = (Axis(), Relational())
     search: Search | None = field(default_factory=Search)
     seed: int = 0
+    tree: Path | None = None  # to check
 
     def __post_init__(self) -> None:
         if self.keep not in (None, *KEEPS):
@@ -75,6 +76,8 @@ class TableRun:
             raise InputError("a file holds its own actions: name their columns with action_columns")
 
     def compress(self, observer: Observer) -> Compressed:
+        if self.tree:
+            raise InputError("task=compress starts from no tree: use task=check to check one")
         log, keep, pairs = Log(observer), self.keep or "one", self._pairs()
         table = self._read(self.layout, log)
         about: dict[str, Any] = {"table": self._file.name} if self._file else {}
@@ -100,8 +103,12 @@ class TableRun:
         tree = replace(check.tree, about=about | checked)
         return Compressed(tree, check, tuple(log.stages), minimal, interrupted)
 
-    def check(self, tree: Tree, observer: Observer) -> TableCheck:
-        """Where the user says nothing, the table is read as the tree's own was."""
+    def check(self, observer: Observer, tree: Tree | None = None) -> TableCheck:
+        """Check `tree`, or else the file. By default the table is read as the tree's own was."""
+        if tree is None:
+            if self.tree is None:
+                raise InputError("task=check needs a tree: add tree=FILE")
+            tree = Tree.load(self.tree)
         log, layout = Log(observer), self.layout
         if signature := tree.signature:
             fields = signature.variables + signature.outputs
@@ -112,6 +119,11 @@ class TableRun:
                 likely_categorical=tuple(f.heading for f in fields if f.type == "category"),
             )
         return _checked(tree, self._read(layout, log), self.keep, log)
+
+    @property
+    def files(self) -> list[Path]:
+        """The table's file, and the file of names that an earlier run may have written with it."""
+        return [self._file, self._file.with_suffix(".json")] if self._file else []
 
     @property
     def _file(self) -> Path | None:

@@ -42,7 +42,7 @@ class Field:
 
     def encode(self, given: Any) -> Any:
         """A value or a column as predicates see it."""
-        values = np.asarray(given)
+        values = np.asarray(float(given) if isinstance(given, Fraction | Decimal) else given)
         if self.type == "category":
             try:
                 codes = [self.positions[value_text(x)] for x in values.ravel().tolist()]

@@ -1,0 +1,2 @@
+# Learn a tree that agrees with a controller table on every row.
+_target_: dteps.jobs.tasks.Compress
