@@ -4,7 +4,7 @@ The model keeps its commands. The formula `decision` is the number of the action
 for, or 0 if that is not available, and each command is disabled unless the decision allows it.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from dteps.export.closed_loop_names import Names
@@ -24,15 +24,13 @@ from dteps.language.expression import (
 )
 from dteps.language.model import Command, Declaration, Reward, RewardItem, Synchronisation
 from dteps.language.node import Type
-from dteps.language.parser import parse
 from dteps.language.portable import Portable, number
 from dteps.language.steps import Move, Outcome, Step, moves
+from dteps.problem.control import Control, enabled, listed, lowered, selects_all
 from dteps.problem.instance import Instance
 from dteps.storm.program import storm_ranges
 from dteps.tree.memory import Counter, Memory
-from dteps.tree.tree import Action, Leaf, Tree
-
-Choice = tuple[Command, ...]
+from dteps.tree.tree import Tree
 
 
 @dataclass(frozen=True)
@@ -52,19 +50,14 @@ class Plan:
         self.names = Names(self.model, (*self.memory.names, *self.memory.start()))
         self.check = Check(instance.task, instance.built, self.memory, self.names)
         self.counters = self.check.counters
-        self.stored = [_stored(c.name, c.low, c.initial, c.initial) for c in self.counters]
-        if automaton := self.memory.automaton:
-            self.stored.append(_stored(automaton.name, 0, len(automaton.states) - 1, 0))
-        self._types = {variable.name: Type.INT for variable in self.stored}
         ranges = storm_ranges(self.model) | {c.name: (c.low, c.initial) for c in self.counters}
         self._portable = Portable(ranges, self.model.constants)
         self._read: set[str] = set()
 
         self.formulas: list[Formula] = []  # each reads only earlier ones
-        self._reading = self._automaton()
-        used = list(dict.fromkeys(x.action for x in tree.leaves if x.action is not None))
-        self._actions = [tree.actions[action] for action in used]
-        self._decision = self._decide(tree, used)
+        self._control = Control(tree, self.model, self.counters, self._define, self.names.fresh)
+        self.stored, self._actions = self._control.stored, list(self._control.actions.values())
+        self._decision = self._decide()
         needed = [
             *instance.task.rewards,
             *(c.reward for c in self.counters if c.reward is not None),
@@ -133,7 +126,8 @@ class Plan:
         self, label: str | None, paid: Mapping[str, Expression]
     ) -> dict[str, Expression]:
         """The memory after a step with this label, or with None after a deadlock's loop."""
-        return self._reading | {c.name: self._lowered(c, label, paid) for c in self.counters}
+        after = {c.name: self._lowered(c, label, paid) for c in self.counters}
+        return self._control.reading | after
 
     @property
     def _one_start(self) -> bool:
@@ -153,54 +147,26 @@ class Plan:
     def _lowered(
         self, counter: Counter, label: str | None, paid: Mapping[str, Expression]
     ) -> Expression:
-        amount = ZERO
+        amount = self._control.earned(counter, label)
         if counter.reward is not None:
-            reward = self.model.rewards[text := self.model.reward_name(counter.reward)]
-            amount = total([*map(reward.paid, dict.fromkeys((None, label))), paid.get(text, ZERO)])
-        placeholder = f"{counter.name}_reward"
-        meanings = {counter.name: name(counter.name, Type.INT), placeholder: amount}
-        return parse(counter.update(placeholder)).substitute(meanings)
-
-    def _typed(self, text: str, wanted: Type = Type.BOOL) -> Expression:
-        return self.model.typed(parse(text), self._types, wanted)
+            amount = total([amount, paid.get(self.model.reward_name(counter.reward), ZERO)])
+        return lowered(counter, amount)
 
     def _define(self, text: str, value: Expression, comment: str = "") -> Expression:
         assert value.type
-        self._types[text] = value.type
         self.formulas.append(Formula(self.names[text], self.final(value), comment))
         return name(text, value.type)
 
-    def _automaton(self) -> dict[str, Expression]:
-        """Defines the flags, and returns how every step updates the automaton."""
-        if not (automaton := self.memory.automaton):
-            return {}
-        comment = "the state of the memory once it has read the current state"
-        update = self._typed(automaton.update(), Type.INT)
-        now = self._define(self.names.fresh("memory_now"), update, comment)
-        for flag in automaton.flags:
-            definition = replace(automaton, name=now.value).definition(flag)
-            self._define(flag.name, self._typed(definition), flag.words)
-        return {automaton.name: now}
-
-    def _decide(self, tree: Tree, used: list[str]) -> Expression:
-        kinds, fresh = self.model.synchronisations, self.names.fresh
+    def _decide(self) -> Expression:
+        control, fresh = self._control, self.names.fresh
         outcome: dict[str | None, Expression] = {None: ZERO}
-        for index, (text, action) in enumerate(zip(used, self._actions, strict=True), 1):
-            ways = [kind.enabled for kind in kinds if _selects_all(action, kind)]
-            ways += [_enabled(choice) for kind in kinds for choice in _listed(action, kind)]
-            value = apply("?", disjunction(ways), literal(index), ZERO)
+        for index, (text, action) in enumerate(control.actions.items(), 1):
+            value = apply("?", control.available(action), literal(index), ZERO)
             outcome[text] = self._define(
                 fresh(f"try_{text}"[:40]), value, f"action {index} is {text}"
             )
-        nodes = [ZERO] * tree.nodes
-        for at in reversed(range(tree.nodes)):
-            if isinstance(node := tree.order[at], Leaf):
-                nodes[at] = outcome[node.action]
-            else:
-                cases = nodes[at + 1], nodes[tree.ends[at + 1]]
-                value = apply("?", self._typed(node.predicate), *cases)
-                nodes[at] = self._define(fresh(f"node_{at}"), value)
-        return self._define(fresh("decision"), nodes[0], "the tree's action; 0 allows every choice")
+        decision = control.by_leaf(outcome)
+        return self._define(fresh("decision"), decision, "the tree's action; 0 allows every choice")
 
     def _gated(self, kind: Synchronisation, step: Step) -> Step:
         gates = (self._gate(kind, command) for command in step.commands)
@@ -211,13 +177,13 @@ class Plan:
 
         This relies on an action listing at most one choice that is enabled in a state.
         """
-        listed = [_listed(action, kind) for action in self._actions]
-        if command not in kind.parties[0] and not any(listed):
+        lists = [listed(action, kind) for action in self._actions]
+        if command not in kind.parties[0] and not any(lists):
             return TRUE  # it is enough to hold back one party
         cases = [apply("=", self._decision, ZERO)]
-        for index, (action, choices) in enumerate(zip(self._actions, listed, strict=True), 1):
-            partners = (_enabled(c for c in x if c != command) for x in choices if command in x)
-            allowed = TRUE if _selects_all(action, kind) else disjunction(partners)
+        for index, (action, choices) in enumerate(zip(self._actions, lists, strict=True), 1):
+            partners = (enabled(c for c in x if c != command) for x in choices if command in x)
+            allowed = TRUE if selects_all(action, kind) else disjunction(partners)
             cases.append(conjunction([apply("=", self._decision, literal(index)), allowed]))
         return disjunction(cases)
 
@@ -232,27 +198,3 @@ class Plan:
         return tuple(
             replace(x, probability=simplified("/", x.probability, whole)) for x in step.outcomes
         )
-
-
-def _stored(text: str, low: int, high: int, initial: int) -> Declaration:
-    return Declaration(text, Type.INT, literal(low), literal(high), literal(initial))
-
-
-def _selects_all(action: Action, kind: Synchronisation) -> bool:
-    example = (party[0].name for party in kind.parties)
-    return action.commands is None and action.selects(kind.label, example)
-
-
-def _listed(action: Action, kind: Synchronisation) -> list[Choice]:
-    """The choices of this kind that an action lists by their commands."""
-    found = []
-    for item in action.commands or ():
-        names = set(item.split("+"))
-        named = [[command for command in party if command.name in names] for party in kind.parties]
-        if len(names) == len(named) and all(named):
-            found.append(tuple(command for (command,) in named))
-    return found
-
-
-def _enabled(commands: Iterable[Command]) -> Expression:
-    return conjunction(command.condition for command in commands)

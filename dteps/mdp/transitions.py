@@ -50,11 +50,29 @@ class Transitions:
     deadlocks: Ints
 
 
+@dataclass(frozen=True, eq=False)
+class Successors:
+    """One step from each of some states. The branches lead to keys, which need not be known."""
+
+    first_choice: Ints
+    first_branch: Ints
+    keys: Ints  # per branch and word
+    probability: Rationals  # per branch
+    earned: dict[str, Rationals]  # per reward structure and branch
+
+
 def transitions(
     audit: Audit, moves: Sequence[Move], rewards: Sequence[str], going: Bools, initial: Ints
 ) -> Transitions:
     """A state that is not `going` has one choice, a loop without commands, as a deadlock has."""
     return _Expansion(audit, moves, rewards, going).result(initial)
+
+
+def successors(
+    audit: Audit, moves: Sequence[Move], rewards: Sequence[str], going: Bools
+) -> Successors:
+    """As `transitions`, for states that are not closed under them."""
+    return _Expansion(audit, moves, rewards, going).successors()
 
 
 class _Expansion:
@@ -103,16 +121,27 @@ class _Expansion:
             mdp, tuple(origins), renumbered[whole("origin")], earnings, whole("deadlocks")
         )
 
+    def successors(self) -> Successors:
+        rows, exact = Rows(self.audit, slice(0, self.states.count)), self.numbers.rationals
+        choices, origins, _ = self._offered(rows, self.going)
+        width, earned = np.diff(choices.first), {}
+        for name in self.rewards:
+            paid = dict(self._earned(name, rows, self.going, choices, origins))
+            earned[name] = exact(paid.get("branch", paid["choice"].repeat(width)))
+        keys = self.states.keys[choices.state.repeat(width)] + choices.shift
+        first_choice = offsets(np.bincount(choices.state))
+        return Successors(first_choice, choices.first, keys, exact(choices.probability), earned)
+
     def _order(self, origin: Origin) -> tuple[bool, list[int], str]:
         """Single commands come first, as they stand in the source."""
         return len(origin.commands) != 1, [self.rank[c.name] for c in origin.commands], origin.label
 
-    def _block(self, block: slice) -> None:
-        rows, going = Rows(self.audit, block), self.going[block]
+    def _offered(self, rows: Rows, going: Bools) -> tuple[Choices, list[Origin], Bools]:
+        """The choices of a block in their order, and the states that have only a loop."""
         offers = [(m.label, found) for m in self.moves if (found := self._move(m, rows, going))]
         stuck = np.ones(len(going), bool)
         for _, found in offers:
-            stuck[found.state - block.start] = False
+            stuck[found.state - rows.states[0]] = False
         offers.append(("", self._loops(rows.states[stuck])))
         origins = [
             Origin(label, tuple(sorted(commands, key=lambda command: self.rank[command.name])))
@@ -121,7 +150,11 @@ class _Expansion:
         ]
         choices = Choices.of_all([found for _, found in offers])
         rank = np.argsort(sorted(range(len(origins)), key=lambda n: self._order(origins[n])))
-        choices = choices.ordered(choices.state * len(origins) + rank[choices.origin])
+        return choices.ordered(choices.state * len(origins) + rank[choices.origin]), origins, stuck
+
+    def _block(self, block: slice) -> None:
+        rows, going = Rows(self.audit, block), self.going[block]
+        choices, origins, stuck = self._offered(rows, going)
         width = np.diff(choices.first)
         source = choices.state.repeat(width)
         target = self.states.find(self.states.keys[source] + choices.shift)
