@@ -1,7 +1,7 @@
 """The certificate of a tree file: its value and the optimum, exactly or between bounds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -11,13 +11,14 @@ from gmpy2 import mpq
 from dteps.certify import confirm
 from dteps.certify.chain import Chain, induce
 from dteps.certify.confirm import Interval
-from dteps.certify.optimum import confirmed, optimum_of
+from dteps.certify.optimum import confirmed, optimum_of, shown
 from dteps.errors import NoTreeError
 from dteps.language.formula import Filter
 from dteps.mdp.equations import TERMINALS, equations
 from dteps.mdp.model import LARGEST, too_large
 from dteps.mdp.solution import Solution, solve
 from dteps.problem.instance import Instance
+from dteps.problem.objectives.reduction import Constraint, Solver
 from dteps.support.tolerance import Tolerance, Value
 from dteps.tree.tree import Tree
 
@@ -31,16 +32,26 @@ class Start:
 
     @property
     def gap(self) -> Interval:
-        if math.inf in (self.value[1], self.optimum[1]):
+        if math.inf in (abs(self.value[1]), abs(self.optimum[1])):
             return (Fraction(0),) * 2 if self.value == self.optimum else (math.inf,) * 2
         apart = self.value[0] - self.optimum[1], self.optimum[0] - self.value[1]
         return max(Fraction(0), *apart), -min(apart)
 
     def verdict(self, tolerance: Tolerance) -> bool | None:
         """Whether the gap is within ε. None if the intervals are too wide to tell."""
-        if self.gap[1] <= tolerance.allowance(self.optimum[0]):
-            return True
-        return False if self.gap[0] > tolerance.allowance(self.optimum[1]) else None
+        if tolerance.threshold:
+            return tolerance.threshold.verdict(self.value)
+        least, most = tolerance.allowances(self.optimum)
+        return True if self.gap[1] <= least else False if self.gap[0] > most else None
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A constraint of the property, with the tree's exact value for it."""
+
+    text: str
+    value: Value
+    holds: bool
 
 
 @dataclass(frozen=True)
@@ -52,6 +63,12 @@ class Certificate:
     per_start: tuple[Start, ...]
     worst: Start
     adjustments: tuple[str, ...] = ()  # how the model that is certified differs from its text
+    constraints: tuple[Requirement, ...] = ()
+    threshold: str | None = None  # the property, if what is certified is that the tree meets it
+
+    @property
+    def meets_constraints(self) -> bool:
+        return all(constraint.holds for constraint in self.constraints)
 
     @property
     def value(self) -> float:
@@ -69,14 +86,20 @@ class Certificate:
     def to_json(self) -> dict[str, Any]:
         figures = {"value": self.value, "optimum": self.optimum, "gap": self.gap}
         show = _exact_text if self.kind == "exact" else _outward
+        constraints = [
+            {"property": c.text, "value": _exact_text((c.value,) * 2), "holds": c.holds}
+            for c in self.constraints
+        ]
         return {
-            **{name: "inf" if x == math.inf else x for name, x in figures.items()},
+            **{name: str(x) if abs(x) == math.inf else x for name, x in figures.items()},
             "certificate": self.kind,
             "initial_states": [
                 {"value": show(x.value), "optimum": show(x.optimum), "gap": show(x.gap)}
                 for x in self.per_start
             ],
             "adjustments": list(self.adjustments),
+            **({"threshold": self.threshold} if self.threshold else {}),
+            **({"constraints": constraints} if constraints else {}),
         }
 
 
@@ -92,20 +115,22 @@ def certify(
     assert solution.mdp is instance.problem.mdp
     tree = Tree.loads(tree_text)
     own = instance.for_tree(tree)
-    chain = induce(tree, own)
+    stated = own.stated
+    chain = induce(tree, replace(own, problem=stated.problem) if stated else own)
     # A model in which no choice has a name leaves nothing but a uniform leaf.
     uniform = any(leaf.action is None for leaf in tree.leaves) and bool(tree.actions)
     permitted = not (forbid and (chain.fallbacks or uniform))
     rechecked = own.recheck(chain.states, chain.selected)
+    constraints = tuple(_required(tree, own, c) for c in (stated.constraints if stated else ()))
 
     for rational in (True,) if exact or tolerance.eps == 0 else (False, True):
-        optimum = optimum_of(solution, rational)
-        optima = optimum.intervals if optimum else None
-        values = optima and _value(chain, solution if own is instance else None, rational)
+        optima = optimum_intervals(instance, solution, rational)
+        if stated:
+            values = _exact_value(chain, stated.solver)
+        else:
+            values = optima and _value(chain, solution if own is instance else None, rational)
         if not optima or not values:
             continue
-        if solution.objective.complement:
-            values, optima = _complement(values), _complement(optima)
         if rechecked and not all(a <= x <= b for x, (a, b) in zip(rechecked, values, strict=True)):
             raise NoTreeError("Storm's own LTL check gives the tree another value: a bug in dteps")
         starts = tuple(Start(*pair) for pair in zip(values, optima, strict=True))
@@ -115,8 +140,34 @@ def certify(
             kind = "exact" if all(low == high for low, high in values + optima) else "bounds"
             _require_doubles(values + optima)
             adjustments = tuple(own.built.adjustments.describe())
-            return Certificate(permitted and all(verdicts), kind, starts, worst, adjustments)
+            ok = permitted and all(verdicts) and all(c.holds for c in constraints)
+            threshold = instance.task.query.text if tolerance.threshold else None
+            return Certificate(ok, kind, starts, worst, adjustments, constraints, threshold)
     raise NoTreeError("the exact values failed their own check: a bug in dteps")
+
+
+def optimum_intervals(
+    instance: Instance, solution: Solution, rational: bool
+) -> list[Interval] | None:
+    """The confirmed optimum of each initial state, in the terms of the user's property."""
+    if instance.stated:
+        return [(value, value) for value in instance.stated.optimum]
+    optimum = optimum_of(solution, rational)
+    return shown(solution.objective, optimum.intervals) if optimum else None
+
+
+def _required(tree: Tree, instance: Instance, constraint: Constraint) -> Requirement:
+    assert instance.stated
+    problem = replace(instance.stated.problem, objective=constraint.objective)
+    if not (values := _exact_value(induce(tree, replace(instance, problem=problem)), None)):
+        raise NoTreeError("the exact values failed their own check: a bug in dteps")
+    return Requirement(constraint.text, values[0][0], bool(constraint.threshold.verdict(values[0])))
+
+
+def _exact_value(chain: Chain, solver: Solver | None) -> list[Interval] | None:
+    if solver is None:
+        return _value(chain, None, True)
+    return [(value, value) for value in solver(chain.mdp, chain.objective)]
 
 
 def _worst(starts: tuple[Start, ...], tolerance: Tolerance, filter: Filter | None) -> Start:
@@ -127,7 +178,7 @@ def _worst(starts: tuple[Start, ...], tolerance: Tolerance, filter: Filter | Non
 
 
 def _require_doubles(intervals: list[Interval]) -> None:
-    if any(LARGEST < high < math.inf for _, high in intervals):
+    if any(LARGEST < max(high, -high) < math.inf for _, high in intervals):
         raise too_large("the value")
 
 
@@ -140,13 +191,9 @@ def _value(chain: Chain, optimal: Solution | None, rational: bool) -> list[Inter
         guess = np.array([mpq(0), mpq(1)] + [mpq(0)] * (system.mdp.states - TERMINALS), object)
         guess[system.node[inner]] = optimal.exact[nodes]
         if values := confirm.exactly(system, system.mdp.first_choice[:-1], guess):
-            return values
+            return shown(chain.objective, values)
     found = confirmed(solve(chain.mdp, chain.objective, rational), rational)
-    return found.intervals if found else None
-
-
-def _complement(intervals: list[Interval]) -> list[Interval]:
-    return [(1 - high, 1 - low) for low, high in intervals]
+    return shown(chain.objective, found.intervals) if found else None
 
 
 def _middle(interval: Interval) -> Value:
@@ -154,12 +201,13 @@ def _middle(interval: Interval) -> Value:
 
 
 def _exact_text(point: Interval) -> str:
-    return "inf" if point[0] == math.inf else str(mpq(point[0]))  # Python caps an int's digits
+    # Python caps an int's digits.
+    return str(point[0] if abs(point[0]) == math.inf else mpq(point[0]))
 
 
 def _outward(interval: Interval) -> list[float | str]:
-    if interval[0] == math.inf:
-        return ["inf", "inf"]
+    if abs(interval[0]) == math.inf:
+        return [str(interval[0])] * 2
     low, high = map(float, interval)
     return [
         low if low <= interval[0] else math.nextafter(low, -math.inf),

@@ -7,6 +7,7 @@ import numpy as np
 
 from dteps.certify import confirm
 from dteps.certify.confirm import Interval
+from dteps.mdp.model import Objective
 from dteps.mdp.solution import Solution, solve
 from dteps.support.arrays import Floats, Objects
 
@@ -47,3 +48,9 @@ def confirmed(solution: Solution, rational: bool) -> Optimum | None:
         return None
     values = solution.exact.astype(float)
     return Optimum(points, values, confirm.ULP * values + 1e-300, solution.exact)
+
+
+def shown(objective: Objective, intervals: list[Interval]) -> list[Interval]:
+    """Those of the initial states, in the terms of the user's property."""
+    ends = ([objective.shown(end, start) for end in x] for start, x in enumerate(intervals))
+    return [(min(pair), max(pair)) for pair in ends]

@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from dteps.certify import confirm
-from dteps.certify.optimum import Optimum, optimum_of
+from dteps.certify.optimum import Optimum, optimum_of, shown
 from dteps.evaluate.evaluator import Evaluator
 from dteps.evaluate.reduced import GONE
 from dteps.mdp import exact
@@ -33,6 +33,8 @@ def refuting(evaluator: Evaluator, tolerance: Tolerance) -> Evaluator | None:
     endless = solution.infinite[solution.mdp.initial]
     if solution.objective.kind not in SUMMED or (reduced.forbid and endless.any() > endless.all()):
         return None  # in the latter case, a loss counts from some initial states only
+    if solution.objective.cautious or (tolerance.threshold and endless.any()):
+        return None  # a tree can then lose more here than it does for the user
     optimum = optimum_of(solution, rational=tolerance.eps == 0)
     if optimum is None or not optimum.values.max() < LARGEST:
         return None
@@ -42,7 +44,7 @@ def refuting(evaluator: Evaluator, tolerance: Tolerance) -> Evaluator | None:
     stuck = np.where(reduced.stuck > 0, stuck[reduced.state], 0)
     sound = evaluator.twin()
     sound.reduced = reduced._replace(regret=regret, stuck=stuck)
-    allowed = [_allowance(solution, tolerance, interval) for interval in optimum.intervals]
+    allowed = [_allowance(tolerance, x) for x in shown(solution.objective, optimum.intervals)]
     sound.allowance = np.array(allowed)[reduced.start != GONE]
     return sound
 
@@ -80,9 +82,8 @@ def _down(numbers: Floats) -> Floats:
     return np.nextafter(numbers, -np.inf)
 
 
-def _allowance(solution: Solution, tolerance: Tolerance, optimum: confirm.Interval) -> float:
-    largest = 1 - optimum[0] if solution.objective.complement else optimum[1]
-    allowed = tolerance.allowance(largest)
+def _allowance(tolerance: Tolerance, optimum: confirm.Interval) -> float:
+    allowed = tolerance.allowances(optimum)[1]
     if allowed > Fraction(LARGEST):
         return math.inf
     return max(float(allowed) * (1 + SLACK), SMALLEST) if allowed else 0.0

@@ -33,6 +33,7 @@ def write_closed_loop(tree: "Tree", instance: "Instance", directory: Path, claim
         *([f"{claim}{several}."] if claim else []),
         *(f"Adjusted: {line}." for line in instance.built.adjustments.describe()),
         f"Check: {plan.check.text}",
+        *(f"Constraint: {text}" for text in plan.check.constraints),
     ]
     header = [" ".join(line.split()) for line in header]  # a file name can hold a line break
     path = Path(directory, f"closed_loop.{source.language}")

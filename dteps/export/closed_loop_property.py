@@ -6,6 +6,7 @@ from dteps.export.closed_loop_names import Names
 from dteps.language.expression import ZERO, Expression, apply, conjunction, name
 from dteps.language.formula import TRUE, Formula
 from dteps.language.node import Type
+from dteps.language.printing import show_constant
 from dteps.problem.bounds import counter_for
 from dteps.problem.build import Built
 from dteps.problem.recheck import for_storm
@@ -19,25 +20,34 @@ class Check:
         self.counters = list(memory.counters)  # the tree's, and those that only the property reads
         self.labels: dict[str, Expression] = {}  # those that the model lacks
         self.steps = ""  # a reward structure that stands in for T, which PRISM does not have
-        self.text = f"{self._head()}=? [{self._path()}]"
+        self.text, *self.constraints = map(self._property, task.parts)
 
-    def _head(self) -> str:
-        query = self._task.query
-        if query.operator == "P":
-            return "P"
+    def _property(self, part: Task) -> str:
+        return f"{'1 - ' * part.query.complement}{self._head(part)}=? [{self._path(part)}]"
+
+    def _head(self, part: Task) -> str:
+        query = part.query
+        if query.operator in ("P", "S"):
+            return query.operator
         if query.operator == "T":
-            reward = self.steps = self._names.fresh("steps")
+            reward = self.steps = self.steps or self._names.fresh("steps")
         else:
-            reward = self._task.source.reward_name(self._task.structure(query.reward or ""))
+            reward = part.source.reward_name(part.structure(query.reward or ""))
         return f'R{{"{self._names[reward]}"}}' if reward else "R"
 
-    def _path(self) -> str:
-        task = self._task
-        if task.until:
-            return self._until(task.until)
-        if task.ltl:
-            return self._ltl(for_storm(task.ltl))
-        return "C" + "".join(f"<={self._counter(0).initial}" for _ in task.query.bounds)
+    def _path(self, part: Task) -> str:
+        query = part.query
+        if part.until:
+            return self._until(part.until)
+        if query.path:
+            return self._ltl(for_storm(query.path))
+        if query.average:
+            return "S"
+        if query.instant:
+            return f"I={part.instant}"
+        if part.discount < 1:
+            return f"Cdiscount={show_constant(part.discount)}"
+        return "C" + "".join(f"<={self._counter(0).initial}" for _ in query.bounds)
 
     def _until(self, until: Until) -> str:
         """Bounds other than `<= steps` become counters. A DTMC has only the mean reward of the

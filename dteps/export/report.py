@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dteps.certify.requirements import requirement_lines
 from dteps.errors import UnsupportedError
 from dteps.export.markup import Html, figure_list, page, stage_table, table, tag
 from dteps.export.predicates import Predicates, ranges_of
@@ -47,6 +48,9 @@ def report(result: "Result") -> str:
         "figures": figure_list(figures),
         "verdict": _verdict(result),
         "adjustments": Html("".join(map(_adjustment, certificate.adjustments))),
+        "requirements": Html(
+            "".join(tag("p", f"The {a} {b}.") for a, b in requirement_lines(certificate.to_json()))
+        ),
         "inputs": Html("".join(map(_input, variables))),
         "picture": Html(tree_svg(tree, notes if len(usage.blame.states) else ())),
         "rules": Html("".join(tag("span", t, id=f"rule{n}") for t, n in rule_lines(tree))),

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+from dteps.certify.requirements import requirement_lines
 from dteps.errors import InputError, UnsupportedError
 from dteps.jobs import folder
 from dteps.jobs.settings import ROBOT, ROBOT_PROPERTY, Outcome
@@ -168,7 +169,9 @@ def verdict(result: dict[str, Any]) -> str:
         "certificate": result["certificate"],
         "minimal": result.get("minimal"),
     }
-    return "\n".join(f"{name:<12} {text}" for name, text in lines.items() if text)
+    return "\n".join(
+        f"{name:<12} {text}" for name, text in (*lines.items(), *requirement_lines(result)) if text
+    )
 
 
 def _names(files: list[Path], directory: Path) -> list[str]:

@@ -88,7 +88,8 @@ def _statement(cursor: Cursor) -> Iterator[Token]:
     while cursor.peek().kind != "end" and not cursor.accept(";"):
         yield (token := cursor.take())
         depth += (token.text in OPENING) - (token.text in CLOSING)
-        complete = depth == 0 and token.text in ("]", ")") and cursor.peek().kind != "symbol"
+        begins = cursor.peek().kind != "symbol" or cursor.sees("(", "!")
+        complete = depth == 0 and token.text in ("]", ")") and begins
         if complete and cursor.line_of(cursor.peek()) > cursor.line_of(token):
             return
 

@@ -48,13 +48,14 @@ def read_system(cursor: Cursor, place: Place) -> System:
 def compose(
     modules: Mapping[str, Sequence[Command]], systems: Sequence[System]
 ) -> tuple[Synchronisation, ...]:
-    """The kinds of choice. The first of several system blocks counts."""
+    """The kinds of choice. Of several systems, the one without a name counts, else the first."""
     if not systems:
         ways = reduce(_in_parallel, map(_alone, modules.values()))
     else:
         composer = _Composer(modules, {system.name: system.process for system in systems})
-        with systems[0].place:
-            ways = composer.ways(systems[0].process, 0)
+        main = next((system for system in systems if not system.name), systems[0])
+        with main.place:
+            ways = composer.ways(main.process, 0)
             if composer.unused:
                 raise InputError(f"the system leaves out the module {min(composer.unused)}")
     return tuple(Synchronisation(label, way) for label, found in ways.items() for way in found)

@@ -98,14 +98,21 @@ class Filter:
 
 @dataclass(frozen=True)
 class Query:
-    """`Pmax=? [path]` and its kin. For `C` the path is None, and `bounds` has its limit."""
+    """`Pmax=? [path]` and its kin. A threshold asks for some controller that meets it."""
 
-    operator: str  # P, R or T
+    operator: str  # P, R, T or S
     maximize: bool
-    path: Formula | None
+    path: Formula | None  # for S, the condition; None for the reward forms C, I and S
     reward: Structure | None = None  # for R
-    bounds: tuple[Bound, ...] = ()
+    bounds: tuple[Bound, ...] = ()  # of C
     filter: Filter | None = None
+    discount: Expression | None = None  # of C
+    instant: Expression | None = None  # of I
+    average: bool = False  # in the long run
+    threshold: Bound | None = None
+    complement: bool = False  # as in `1 - Pmax=? [...]`
+    constraints: tuple["Query", ...] = ()
+    text: str = field(default="", compare=False)
 
 
 def propositions(formula: Formula) -> list[Formula]:

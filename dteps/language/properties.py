@@ -31,13 +31,7 @@ _RELATIONS = ("<", "<=", ">", ">=")
 _OPERATORS = {o + end: (o, end) for o in ("P", "R", "T", "S", "LRA") for end in ("", "min", "max")}
 # A tree is held to every state of a filter, which covers these functions of the values there.
 _FILTERS = ("min", "max", "state", "first", "avg", "range", "forall", "print", "printall")
-_LONG_RUN = (
-    "long-run averages (S, LRA) are not supported. To optimise the reward of the first k steps, "
-    "use Rmax=? [C<=k]; to visit a set of states again and again, Pmax=? [G F ...]"
-)
 _REFUSED = {
-    "multi": "several objectives (multi) are not supported. Optimise one at a time, or join "
-    'probabilities in one formula, such as Pmax=? [(F "a") & (G "b")]',
     "quantile": "quantiles are not supported. Fix the bound, as in Pmax=? [F<=10 ...]",
     "<": "properties of games (<<...>>) are not supported: dteps handles MDPs only",
 }
@@ -67,7 +61,7 @@ class _Parser(Cursor):
         )
 
     def query(self) -> Query:
-        query = self.filtered() if self.accept("filter") else self.plain()
+        query = self.filtered() if self.accept("filter") else self.unfiltered()
         if self.peek().kind != "end":
             raise self.unexpected("the end of the property")
         return query
@@ -81,19 +75,46 @@ class _Parser(Cursor):
                 "a filter, so write min or max"
             )
         self.expect(",")
-        query = self.plain()
+        query = self.unfiltered()
         states = self.states() if self.accept(",") else TRUE
         self.expect(")")
         return replace(query, filter=Filter(states, function))
 
+    def unfiltered(self) -> Query:
+        if self.accept("multi"):
+            return self.constrained()
+        if self.peek().text == "1" and self.peek(1).text == "-":
+            self.at += 2
+            if (query := self.plain()).operator != "P" or query.threshold:
+                raise UnsupportedError("only a probability can be subtracted from 1")
+            return replace(query, complement=True)
+        return self.plain()
+
+    def constrained(self) -> Query:
+        """`multi(...)`. If it has only thresholds, the first is the one to aim at."""
+        self.expect("(")
+        parts = [self.plain()]
+        while self.expect(",", ")") == ",":
+            parts.append(self.plain())
+        open_ = [part for part in parts if not part.threshold]
+        if len(open_) > 1:
+            raise UnsupportedError(
+                "multi with several objectives to optimise (a Pareto curve) is not supported. "
+                "Give all but one a threshold, such as P<=0.05 [...]"
+            )
+        first = (open_ or parts)[0]
+        return replace(first, constraints=tuple(part for part in parts if part is not first))
+
     def plain(self) -> Query:
-        operator, reward, maximize = self.head()
+        start, query = self.at, self.head()
         self.expect("[")
         self.refuse_nested()
-        if operator == "P":
-            query = Query(operator, maximize, self.path())
+        if query.operator == "P":
+            query = replace(query, path=self.path())
+        elif query.operator == "S":
+            query = replace(query, path=self.states(), average=True)
         else:
-            query = self.reward_query(operator, maximize, reward)
+            query = self.reward_query(query)
         if self.sees("||"):
             raise UnsupportedError(
                 "conditional properties (||) are not supported. For 'or', write a single |"
@@ -105,11 +126,13 @@ class _Parser(Cursor):
                 function, _ = self.expect("min", "max"), self.expect("}")
             query = replace(query, filter=Filter(states, function))
         self.expect("]")
-        return query
+        return replace(query, text=spell(self.tokens[start : self.at]))
 
     def states(self) -> Formula:
         if (formula := self.conditional()).temporal:
-            raise InputError("a filter describes states, so it cannot have a temporal operator")
+            raise InputError(
+                "a filter or a long-run share takes a condition without temporal operators"
+            )
         return formula
 
     def refuse_nested(self) -> None:
@@ -125,33 +148,32 @@ class _Parser(Cursor):
                     "Describe those states by a label or an expression"
                 )
 
-    def head(self) -> tuple[str, Structure | None, bool]:
-        """Everything before the bracket: the operator, its reward structure, and min or max."""
+    def head(self) -> Query:
+        """Everything before the bracket: the operator, its reward structure, and its aim."""
         if self.peek().text in _REFUSED:
             raise UnsupportedError(_REFUSED[self.peek().text])
         if not self.sees(*_OPERATORS):
             raise self.unexpected('a property such as Pmax=? [F "goal"]')
-        operator, direction = _OPERATORS[self.take().text]
-        if operator in ("S", "LRA"):
-            raise UnsupportedError(_LONG_RUN)
+        written, direction = _OPERATORS[self.take().text]
+        operator = "S" if written == "LRA" else written
         reward = self.structure() if operator == "R" else None
         direction = direction or self.accept("min", "max")
         shown = f'"{reward}"' if isinstance(reward, str) else reward
-        written = operator + (f"{{{shown}}}" if reward else "")
+        written += f"{{{shown}}}" if reward else ""
         advice = f"write {written}max=? or {written}min=?"
-        if self.sees(*_RELATIONS):
-            threshold = f"{written}{self.take().text}{self.number()}"
-            raise UnsupportedError(
-                f"a threshold such as {threshold} asks for yes or no, and dteps needs a value to "
-                f"optimise: {advice}"
-            )
+        if relation := self.accept(*_RELATIONS):
+            threshold, maximize = Bound(relation, self.number()), relation.startswith(">")
+            if direction and maximize != (direction == "max"):
+                raise UnsupportedError(
+                    f"{written}{direction}{relation}{threshold.limit} asks about every controller, "
+                    f"and dteps seeks one: leave out {direction}, or {advice}"
+                )
+            return Query(operator, maximize, None, reward, threshold=threshold)
         self.expect("=")
         self.expect("?")
-        if self.peek(1).text in ("S", "LRA") and self.peek(2).text == "]":
-            raise UnsupportedError(_LONG_RUN)
         if not direction:
             raise InputError(f"the property says neither min nor max: {advice}")
-        return operator, reward, direction == "max"
+        return Query(operator, direction == "max", None, reward)
 
     def structure(self) -> Structure:
         """`{"name"}`, `{2}`, or nothing."""
@@ -164,26 +186,32 @@ class _Parser(Cursor):
         self.expect("}")
         return structure
 
-    def reward_query(self, operator: str, maximize: bool, reward: Structure | None) -> Query:
-        if operator == "R" and self.sees("I") and self.peek(1).text == "=":
-            raise UnsupportedError(
-                "instantaneous rewards (I=k) are not supported. C<=k sums the first k steps"
-            )
-        if operator == "R" and self.accept("C"):
-            bounds = self.bounds()
-            if len(bounds) > 1 or any(b.reward is not None or not b.upper for b in bounds):
-                raise UnsupportedError("C takes only an upper bound on the steps, as in C<=10")
-            return Query(operator, maximize, None, reward, bounds)
+    def reward_query(self, query: Query) -> Query:
+        if query.operator == "R":
+            if self.sees("S", "LRA") and self.peek(1).text in ("]", "{"):
+                self.take()
+                return replace(query, average=True)
+            if self.sees("I", "Cdiscount") and self.peek(1).text == "=":
+                form, _, number = self.take().text, self.take(), self.number()
+                return (
+                    replace(query, instant=number)
+                    if form == "I"
+                    else replace(query, discount=number)
+                )
+            if self.accept("C"):
+                bounds = self.bounds()
+                if len(bounds) > 1 or any(b.reward is not None or not b.upper for b in bounds):
+                    raise UnsupportedError("C takes only an upper bound on the steps, as in C<=10")
+                return replace(query, bounds=bounds)
         path = self.path()
-        if path.operator == "U" and path.operands[0] == TRUE:
-            path = Formula("F", path.operands[1:], bounds=path.bounds)
-        if path.operator != "F" or path.bounds or path.operands[0].temporal:
-            forms = "[F goal], [C] or [C<=k]" if operator == "R" else "[F goal]"
+        if any(part.bounds for part in path.walk()):
             raise UnsupportedError(
-                f"{operator} supports only {forms}, with no bound or temporal operator on the "
-                "goal. Pmax=? and Pmin=? take bounds and all of LTL"
+                f"{query.operator} takes no bound on the way to its goal. For the reward of the "
+                "first k steps, write C<=k"
             )
-        return Query(operator, maximize, path, reward)
+        if path.operator == "U" and path.operands[0] == TRUE:
+            path = Formula("F", path.operands[1:])
+        return replace(query, path=path)
 
     def path(self) -> Formula:
         left = self.conditional()

@@ -107,7 +107,7 @@ def gains(equations: Equations, values: Objects, choices: Ints) -> Objects:
     split = np.flatnonzero(np.repeat(width > 1, width))
     terms[split] *= mdp.probability[branches[split]].exact
     worth = np.add.reduceat(terms, offsets(width)[:-1])
-    earning = np.flatnonzero(equations.reward.positive[choices])
+    earning = np.flatnonzero(equations.reward.nonzero[choices])
     worth[earning] += equations.reward[choices[earning]].exact
     own = values[mdp.owner[choices]]
     # Most are ties, and comparing is much cheaper than subtracting.

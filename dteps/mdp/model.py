@@ -1,8 +1,10 @@
 """A Markov decision process and its objective, as arrays."""
 
+import math
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
@@ -42,6 +44,10 @@ class Rationals:
         codes = [seen.setdefault(number, len(seen)) for number in numbers]
         return cls(np.array([mpq(x) for x in seen], object), np.array(codes, np.int32))
 
+    @classmethod
+    def zeros(cls, length: int) -> "Rationals":
+        return cls.of([0])[np.zeros(length, np.int32)]
+
     @cached_property
     def floats(self) -> Floats:
         """The nearest doubles."""
@@ -54,6 +60,17 @@ class Rationals:
     @property
     def positive(self) -> Bools:
         return (self.table > 0).astype(bool)[self.codes]
+
+    @property
+    def nonzero(self) -> Bools:
+        return (self.table != 0).astype(bool)[self.codes]
+
+    def followed_by(self, other: "Rationals") -> "Rationals":
+        codes = np.append(self.codes, other.codes + len(self.table)).astype(np.int32)
+        return Rationals(np.append(self.table, other.table), codes)
+
+    def __neg__(self) -> "Rationals":
+        return Rationals(-self.table, self.codes)
 
     def __getitem__(self, index: Ints | Bools) -> "Rationals":
         return Rationals(self.table, self.codes[index])
@@ -125,12 +142,25 @@ class Mdp:
             self.initial,
         )
 
+    def restricted_to(self, choices: Bools) -> "Mdp":
+        """These choices and their states, which they must not leave. No state is initial."""
+        states = self.any_choice(choices)
+        branches = spans(self.first_branch, np.flatnonzero(choices))
+        return Mdp(
+            offsets(np.bincount(self.owner[choices], minlength=self.states)[states]),
+            offsets(np.diff(self.first_branch)[choices]),
+            (np.cumsum(states, dtype=np.int32) - 1)[self.target[branches]],
+            self.probability[branches],
+            self.initial[:0],
+        )
+
 
 class Kind(Enum):
     REACH = "the probability of reaching `goal` before `avoid`"
     COST = "the reward until `goal`, and infinity on paths that miss it"
     TOTAL = "the reward of the whole path"
     PARITY = "the probability that the largest `priority` taken infinitely often is even"
+    AVERAGE = "the reward per step in the long run; stated only, and never solved as it is"
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,16 +169,26 @@ class Objective:
 
     PARITY counts paths into `goal` as won and paths into `avoid` as lost. TOTAL earns nothing
     more in `goal`. With `complement`, the user's value is one minus the value described here:
-    `Pmax=? [G safe]` is REACH of the unsafe states, minimised, with `complement`.
+    `Pmax=? [G safe]` is REACH of the unsafe states, minimised, with `complement`. Then `offset`
+    is added. A reward is negative only in an objective that is stated, and not solved as it is.
     """
 
     kind: Kind
     maximize: bool
     goal: Bools  # per state
     avoid: Bools  # per state, disjoint from goal; empty for COST and TOTAL
-    reward: Rationals | None = None  # per choice, state rewards included; never negative
+    reward: Rationals | None = None  # per choice, state rewards included
     priority: Ints | None = None  # per choice, int8, never negative
     complement: bool = False
+    offset: Any = 0  # a number, or one for each initial state
+    cautious: bool = False  # whether it stands in for an objective whose gap can be smaller
+
+    def shown(self, value: Any, start: int = 0) -> Any:
+        """The user's value in this one of the initial states."""
+        offset = self.offset[start] if np.ndim(self.offset) else self.offset
+        if abs(offset) == math.inf:  # an infinite optimum leaves nothing to lose
+            return offset
+        return (1 - value if self.complement else value) + offset
 
     def opposite(self) -> "Objective":
         """The adversary's objective."""

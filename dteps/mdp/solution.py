@@ -122,10 +122,10 @@ class Solution:
 
     def allowance(self, tolerance: Tolerance) -> Floats:
         """The gap allowed in each initial state."""
-        optima = self.value[self.mdp.initial]
-        optima = np.maximum(1 - optima, 0) if self.objective.complement else optima
-        distinct, index = np.unique(optima, return_inverse=True)
-        return np.array([float(tolerance.allowance(x)) for x in distinct.tolist()])[index]
+        optima = self.value[self.mdp.initial].tolist()
+        shown = [self.objective.shown(x, start) for start, x in enumerate(optima)]
+        allowed = {x: float(tolerance.allowance(x)) for x in set(shown)}
+        return np.array([allowed[x] for x in shown])
 
     def save(self, path: Path) -> None:
         arrays = {"policy": self.policy, "values": self.values, "losses": self.losses}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dteps.certify.certificate import Certificate, certify
+from dteps.certify.requirements import requirement_lines
 from dteps.errors import InputError
 from dteps.export.exporters import write_files
 from dteps.export.usage import Loss, Usage, percent
@@ -42,11 +43,14 @@ class Check:
         certificate, tolerance = self.certificate, self.tolerance
         within = all(start.verdict(tolerance) for start in certificate.per_start)
         cause = "fallback=forbid allows no uniform choice" if within else "the gap exceeds eps"
+        if not certificate.meets_constraints or (tolerance.threshold and not within):
+            cause = "the tree misses a threshold"
         figures = [
             ("nodes", self.tree.nodes),
             ("value", f"{certificate.value:.12g}"),
             ("optimum", f"{certificate.optimum:.12g}"),
             ("gap", f"{certificate.gap:.3g} (eps {float(tolerance.eps):g}, {tolerance.mode})"),
+            *requirement_lines(certificate.to_json()),
             ("fallback", f"uniform in {count(self.fallbacks, 'reached state')}"),
             ("certificate", certificate.kind),
             ("check", "passed" if self.ok else f"failed: {cause}"),
@@ -86,6 +90,7 @@ def check(run: Run, observer: Observer, tree: Tree | None = None) -> Check:
         run = replace(run, property=tree.about["property"])
     require_fit(tree, read_model(run.model, run.constants), observer)
     instance, solution = run.prepare(observer)
+    run = run.aimed(instance, Log(Observer()), attainable=False)
 
     with Log(observer).stage("certify") as figures:
         exact, forbid = run.certify == "exact", run.fallback == "forbid"

@@ -17,15 +17,17 @@ from dteps.learn.predicates import Axis, Family, Guards, Relational
 from dteps.learn.pruning import GreedyPruning
 from dteps.learn.stopping import EarlyStopping
 from dteps.mdp.solution import Solution
-from dteps.pipeline import steps, tradeoff
+from dteps.pipeline import constrained, steps, tradeoff
 from dteps.pipeline.cache import SolveCache
 from dteps.pipeline.options import Guarantee, Learning, Searching
+from dteps.pipeline.threshold import tolerance_for
 from dteps.problem.instance import Instance
 from dteps.search.candidate import Candidate
 from dteps.search.search import Search
 from dteps.support.observer import Observer
 from dteps.support.stages import Log
 from dteps.support.tolerance import OPTIMAL, Tolerance
+from dteps.tree.tree import Tree
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,21 @@ class Run:
 
     def execute(self, observer: Observer) -> Result:
         """The smallest tree found within ε, or with `max_nodes` the best tree of that size."""
-        instance, guarantee = self._load(log := Log(observer)), self.guarantee()
+        instance = self._load(log := Log(observer))
+        return self.aimed(instance, log)._execute(instance, log)
+
+    def aimed(self, instance: Instance, log: Log, attainable: bool = True) -> "Run":
+        """With the property's threshold, if it has one, in the place of ε."""
+        if not (threshold := instance.task.threshold):
+            return self
+        solution = steps.solve(instance, Tolerance(Fraction(1)), self.cache, log)
+        return replace(self, tolerance=tolerance_for(threshold, instance, solution, attainable))
+
+    def _execute(self, instance: Instance, log: Log) -> Result:
+        guarantee, observer = self.guarantee(), log.observer
+        if instance.task.query.constraints:
+            results = self._constrained(instance, log)
+            return constrained.smallest(results, self.max_nodes, guarantee, log)
         if self.max_nodes is not None:
             optimal, search = self._optimal(instance, log), self.search or Search(0)
             size, seed = self.max_nodes, self.seed
@@ -69,6 +85,8 @@ class Run:
     def frontier(self, observer: Observer) -> list[Result]:
         """Trees of rising size and falling gap, each with its own certified gap."""
         instance = self._load(log := Log(observer))
+        if instance.task.query.constraints:
+            return list(self._constrained(instance, log))
         optimal, search = self._optimal(instance, log), self.search or Search(0)
         return tradeoff.frontier(optimal, search, self.seed, instance, self.guarantee(), log)
 
@@ -108,6 +126,17 @@ class Run:
 
     def _load(self, log: Log) -> Instance:
         return steps.load(self.model, self.property, self.constants, self.properties, log)
+
+    def _constrained(self, instance: Instance, log: Log) -> Iterator[Result]:
+        def learn(weighted: Instance, solution: Solution) -> Candidate:
+            exact = replace(self, tolerance=OPTIMAL)
+            return exact._paper(weighted, solution, log, _Smallest(Log(Observer())))
+
+        effort, ideas = self.search.effort if self.search else 0, [self.tree] if self.tree else []
+        settings = constrained.Settings(
+            tuple(self.predicates), self.actions, effort, self.seed, tuple(map(Tree.load, ideas))
+        )
+        return constrained.frontier(instance, learn, settings, self.guarantee(), log)
 
     def _optimal(self, instance: Instance, log: Log) -> Candidate:
         return next(replace(self, tolerance=OPTIMAL).candidates(instance, log))

@@ -121,7 +121,7 @@ def resume(
     if unknown := tree.names - {*instance.problem.constants, *instance.problem.columns()}:
         raise InputError(f"{file} reads {min(unknown)}, a memory that this property lacks")
     vocabulary, idea = learned.vocabulary.adopt(tree)
-    evaluator = _evaluator(learned.evaluator.solution, vocabulary, guarantee)
+    evaluator = evaluator_for(learned.evaluator.solution, vocabulary, guarantee)
     better = len(idea) <= len(learned) and evaluator.excess(idea) <= 1
     draft = idea if better else learned.draft
     return replace(learned, draft=draft, vocabulary=vocabulary, evaluator=evaluator, idea=idea)
@@ -160,7 +160,7 @@ def certify(candidate: Candidate, instance: Instance, guarantee: Guarantee, log:
     solution, tolerance = candidate.evaluator.solution, guarantee.tolerance
     with log.stage("certify") as figures:
         tree = candidate.tree()
-        certificate = _certificate(tree, instance, solution, guarantee)
+        certificate = certificate_of(tree, instance, solution, guarantee)
         figures |= {"nodes": tree.nodes, "value": certificate.value, "gap": certificate.gap}
     claim = {"eps": float(tolerance.eps), "tolerance": tolerance.mode, **certificate.to_json()}
     minimal = certificate.ok and tree.nodes <= candidate.lower_bound
@@ -179,7 +179,7 @@ def certify(candidate: Candidate, instance: Instance, guarantee: Guarantee, log:
     )
 
 
-def _certificate(
+def certificate_of(
     tree: Tree, instance: Instance, solution: Solution, guarantee: Guarantee
 ) -> Certificate:
     return certification.certify(
@@ -191,7 +191,7 @@ def _certifier(
     candidate: Candidate, instance: Instance, guarantee: Guarantee
 ) -> Callable[[Draft], bool]:
     tree, solution = candidate.vocabulary.tree, candidate.evaluator.solution
-    return lambda draft: _certificate(tree(draft), instance, solution, guarantee).ok
+    return lambda draft: certificate_of(tree(draft), instance, solution, guarantee).ok
 
 
 def _offered(new: Candidate, old: Candidate, observer: Observer) -> Candidate:
@@ -221,7 +221,7 @@ def _learned(
     samples = Samples.of(problem, dataset, vocabulary, weight, guarantee.forbid)
     if not any(isinstance(family, Axis) for family in families) and not samples.separable:
         return again(predicates=(*families, Axis()))
-    evaluator = _evaluator(solution, vocabulary, guarantee)
+    evaluator = evaluator_for(solution, vocabulary, guarantee)
     draft = options.learner.learn(samples, options.stopping, evaluator.excess, observer)
     if not weight[dataset.states].all() and evaluator.excess(draft) > 1:
         observer.warn("the states without weight matter: learning again with uniform weights")
@@ -235,6 +235,6 @@ def _learned(
     return Candidate(draft, vocabulary, evaluator, dataset, about=about), samples
 
 
-def _evaluator(solution: Solution, vocabulary: Vocabulary, guarantee: Guarantee) -> Evaluator:
+def evaluator_for(solution: Solution, vocabulary: Vocabulary, guarantee: Guarantee) -> Evaluator:
     table = vocabulary.problem.origin, vocabulary.row_of, vocabulary.bins, vocabulary.selects
     return Evaluator(solution, guarantee.tolerance, guarantee.fallback, *table)

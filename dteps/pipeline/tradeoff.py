@@ -51,7 +51,8 @@ def best_of_size(
     if not result.certificate.ok:
         raise NoTreeError(f"no tree of at most {size} nodes with a finite gap was found")
     if result.tolerance not in (guarantee.tolerance, OPTIMAL):
-        log.observer.warn(f"max_nodes={size} misses eps: the tree is certified with its own gap")
+        aim = "the threshold" if guarantee.tolerance.threshold else "eps"
+        log.observer.warn(f"max_nodes={size} misses {aim}: the tree is certified with its own gap")
     return result
 
 
@@ -69,7 +70,16 @@ def _with_own_gap(
     else:  # any positive ε lets bounds decide, which is much faster on a long chain
         asked = guarantee.tolerance
         result = certified(asked if asked.eps else Tolerance(Fraction(1, 10**400)))
-    gap = max(start.gap[1] for start in result.certificate.per_start)
-    if result.certificate.ok or gap == math.inf:
-        return result
-    return certified(Tolerance.of(f"{max(1.01 * float(gap), 1e-300):.3g}"))
+    return (
+        result if result.certificate.ok else for_gap_of(result, candidate, instance, guarantee, log)
+    )
+
+
+def for_gap_of(
+    failed: Result, candidate: Candidate, instance: Instance, guarantee: Guarantee, log: Log
+) -> Result:
+    """Certified for the gap that a failed certificate has shown, rounded up, if that is finite."""
+    if (gap := max(start.gap[1] for start in failed.certificate.per_start)) == math.inf:
+        return failed
+    own = replace(guarantee, tolerance=Tolerance.of(f"{max(1.01 * float(gap), 1e-300):.3g}"))
+    return steps.certify(replace(candidate, lower_bound=1), instance, own, log)

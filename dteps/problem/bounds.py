@@ -11,7 +11,7 @@ from dteps.mdp.graph import distances
 from dteps.mdp.model import Kind, Objective
 from dteps.problem.build import Built
 from dteps.problem.posed import Posed
-from dteps.problem.product import NEVER, Product
+from dteps.problem.product import NEVER, Product, carry
 from dteps.problem.task import structure_name
 from dteps.problem.words import identifier
 from dteps.tree.memory import LARGEST, Counter, Memory
@@ -37,11 +37,26 @@ def pose_bounded(
     return replace(posed, objective=replace(posed.objective, avoid=avoid & ~goal))
 
 
+def pose_instant(objective: Objective, steps: int, built: Built, taken: set[str]) -> Posed:
+    """The reward of the state after so many steps. `objective` has each state's for its choices."""
+    counter = Counter(identifier("steps_left", taken), steps, -1)
+    posed = _horizon(Posed(Product.of(built.mdp), objective, Memory((counter,))), counter, built)
+    product, reward = posed.product, posed.objective.reward
+    assert reward is not None
+    now = (product.variables[-1].values == 0)[product.mdp.owner]
+    reward = carry(reward, np.where(now, np.arange(len(now)), -1))
+    return replace(posed, objective=replace(posed.objective, reward=reward))
+
+
 def counter_for(bound: Bound, built: Built, taken: set[str]) -> Counter:
     reward, scale = None, 1
     if bound.reward is not None:
         earnings = built.reward(reward := structure_name(bound.reward, built.source))
         amounts = (earnings.per_branch or earnings.per_choice).table
+        if min(amounts) < 0:
+            raise UnsupportedError(
+                f'a bound on the reward "{reward}" needs it to be never negative'
+            )
         scale = math.lcm(*(int(amount.denominator) for amount in amounts))
     limit = built.source.number(bound.limit, "a bound") * scale
     initial = {

@@ -75,7 +75,7 @@ def build(
         audit, result = _expand(model, steps, names, stop, found)
     truth = {text: _truth(audit, condition) for text, condition in conditions.items()}
     for name, earnings in result.earnings.items():
-        _check_rewards(name, earnings, result.mdp, audit)
+        _check_rewards(name, earnings, model)
     for warning in _warnings(audit, result.deadlocks):
         (observer or Observer()).warn(warning)
     variables = tuple(_variables(model, found.columns))
@@ -130,19 +130,9 @@ def _variables(model: Model, columns: Mapping[str, Ints]) -> list[Variable]:
     return variables
 
 
-def _check_rewards(name: str, earnings: Earnings, mdp: Mdp, audit: Audit) -> None:
-    reward = earnings.per_branch or earnings.per_choice
-    if max(map(abs, reward.table)) > LARGEST:
-        raise too_large(f'{audit.model.path}: a reward of the structure "{name}"')
-    if len(negative := np.flatnonzero((reward.table < 0).astype(bool)[reward.codes])):
-        choice = negative[0]
-        if earnings.per_branch:
-            choice = np.searchsorted(mdp.first_branch, choice, side="right") - 1
-        raise InputError(
-            f'{audit.model.path}: the reward structure "{name}" pays '
-            f"{reward.table[reward.codes[negative[0]]]} in the state "
-            f"{audit.states.describe(mdp.owner[choice])}, but rewards must not be negative"
-        )
+def _check_rewards(name: str, earnings: Earnings, model: Model) -> None:
+    if max(map(abs, (earnings.per_branch or earnings.per_choice).table)) > LARGEST:
+        raise too_large(f'{model.path}: a reward of the structure "{name}"')
 
 
 def _warnings(audit: Audit, deadlocks: Ints) -> list[str]:

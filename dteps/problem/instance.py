@@ -3,17 +3,17 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from dteps.errors import InputError
 from dteps.language.model import Model
-from dteps.mdp.model import Kind, Objective, Rationals
 from dteps.mdp.problem import Problem
-from dteps.problem.bounds import pose_bounded
 from dteps.problem.build import Built, build
+from dteps.problem.objectives.kinds import pose, reduced
+from dteps.problem.objectives.reduction import Stated
 from dteps.problem.posed import Posed
 from dteps.problem.product import Product
 from dteps.problem.recheck import recheck
@@ -32,6 +32,7 @@ class Instance:
     built: Built
     problem: Problem
     product: Product | None = None  # None if the problem's states are those of the built model
+    stated: Stated | None = None  # set if `problem` is a surrogate, which only guides the search
 
     @property
     def source(self) -> Model:
@@ -47,7 +48,9 @@ class Instance:
 
     def policy_hint(self) -> Ints | None:
         """A choice per state for the solver to start from."""
-        return None if self.product else guess_policy(self.built.mdp, self.problem.objective)
+        if self.stated or self.problem.mdp is not self.built.mdp:
+            return None
+        return guess_policy(self.built.mdp, self.problem.objective)
 
     def for_tree(self, tree: Tree) -> "Instance":
         """The instance whose states carry the tree's own memory: this one, if that will do."""
@@ -59,12 +62,7 @@ class Instance:
         if memory is None or memory == own:
             return self
         built = self._built_for(memory)
-        if built is self.built:
-            posed = Posed(self.product or Product.of(built.mdp), self.problem.objective)
-        else:
-            posed = _pose(self.task, built)
-        posed = posed.remembering(memory, built)
-        return Instance(self.task, built, posed.problem(built), posed.product)
+        return _instance(self.task, built, pose(self.task, built).remembering(memory, built))
 
     def _built_for(self, memory: Memory) -> Built:
         """The model with the rewards that the memory counts."""
@@ -81,11 +79,12 @@ class Instance:
 
         The values are those of the property as the user wrote it: no complement is left to take.
         """
-        if self.task.ltl is None or self.product is None:
+        if self.task.ltl is None or self.product is None or self.task.query.operator != "P":
             return None
         mdp = self.problem.mdp
         selected = selected & np.isin(np.arange(mdp.states), states)[mdp.owner]
-        return [*recheck(self.task.ltl, self.built.mdp, self.built.truth, self.product, selected)]
+        values = recheck(self.task.ltl, self.built.mdp, self.built.truth, self.product, selected)
+        return [1 - value if self.task.query.complement else value for value in values]
 
     @property
     def property(self) -> str:  # last, since it hides the decorator
@@ -103,11 +102,12 @@ def load(
     observer = observer or Observer()
     task = read_task(model, property, constants, properties, observer)
     built = _build(task, [], observer)
-    if task.ltl or task.bounds:
-        posed = _pose(task, built)
-        return Instance(task, built, posed.problem(built), posed.product)
-    names = (built.variables, built.origins, built.origin, task.source.constants)
-    return Instance(task, built, Problem(built.mdp, _objective(task, built), *names))
+    return _instance(task, built, pose(task, built))
+
+
+def _instance(task: Task, built: Built, posed: Posed) -> Instance:
+    problem, stated = reduced(task, posed.problem(built), posed.others)
+    return Instance(task, built, problem, None if posed.plain(built) else posed.product, stated)
 
 
 def _build(task: Task, more_rewards: list[str], observer: Observer) -> Built:
@@ -117,33 +117,3 @@ def _build(task: Task, more_rewards: list[str], observer: Observer) -> Built:
     if not (starts := built.truth[str(task.query.filter.states)]).any():
         raise InputError(f"no reachable state satisfies the filter {task.query.filter.states}")
     return built.starting_in(starts)
-
-
-def _pose(task: Task, built: Built) -> Posed:
-    taken = {*task.source.names, *task.source.given}
-    if task.ltl:
-        from dteps.problem.ltl import pose_ltl  # only LTL needs Spot
-
-        return pose_ltl(task.ltl, task.query.maximize, built, taken)
-    objective = _objective(task, built)
-    if not task.bounds:
-        return Posed(Product.of(built.mdp), objective)
-    if task.until:
-        objective = replace(objective, avoid=~built.truth[str(task.until.stay)])
-    return pose_bounded(objective, task.bounds, built, taken)
-
-
-def _objective(task: Task, built: Built) -> Objective:
-    """The objective of a property that is not nested, leaving out its bounds."""
-    query, until = task.query, task.until
-    nowhere = np.zeros(built.mdp.states, bool)
-    goal = built.truth[str(until.goal)] if until else nowhere
-    if until and query.operator == "P":
-        avoid = ~built.truth[str(until.stay)] & ~goal
-        maximize = query.maximize != until.complement
-        return Objective(Kind.REACH, maximize, goal, avoid, complement=until.complement)
-    if query.operator == "T":
-        reward = Rationals.of([1])[np.zeros(built.mdp.choices, np.int32)]
-    else:
-        reward = built.reward(task.structure(query.reward or "")).per_choice
-    return Objective(Kind.COST if until else Kind.TOTAL, query.maximize, goal, nowhere, reward)

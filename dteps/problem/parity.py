@@ -41,6 +41,26 @@ class Parity:
                     queue.append(after)
         return found
 
+    def minimised(self) -> "Parity":
+        """Merge states that behave alike (Moore), and number the rest whatever Spot's order was."""
+        block = self.won + 2 * self.lost
+        while True:
+            ahead = np.where(self.final[:, None], 0, block[self.successor])
+            signature = np.column_stack([block, ahead, self.priority])
+            finer = np.unique(signature, axis=0, return_inverse=True)[1].ravel()
+            if len(set(finer)) == len(set(block)):
+                break
+            block = finer
+        first: dict[int, int] = {}
+        for state in self.histories():
+            first.setdefault(block[state], state)
+        kept = list(first.values())
+        number = np.zeros(block.max() + 1, np.int64)
+        number[list(first)] = np.arange(len(kept))
+        successor = number[block[self.successor[kept]]]
+        won, lost = self.won[kept], self.lost[kept]
+        return Parity(successor, self.priority[kept], won, lost, self.stalling)
+
 
 def translate(formula: Formula, letters: Bools) -> Parity:
     """Column i of `letters` is the truth of the formula's atom `p{i}`.
@@ -58,7 +78,7 @@ def translate(formula: Formula, letters: Bools) -> Parity:
     if stalling is not None:
         stalling, priority = bool(stalling), np.zeros_like(priority)
     priority = np.where((won | lost)[:, None], 0, priority)
-    return _minimise(Parity(successor, priority, won, lost, stalling))
+    return Parity(successor, priority, won, lost, stalling).minimised()
 
 
 def implies(premise: Formula, conclusion: Formula) -> bool:
@@ -106,24 +126,3 @@ def _closure(successor: Ints) -> Bools:
     for _ in range(len(successor).bit_length()):
         reaches = np.sign(reaches @ reaches)
     return reaches > 0
-
-
-def _minimise(parity: Parity) -> Parity:
-    """Merge states that behave alike (Moore), and number the rest whatever Spot's order was."""
-    block = parity.won + 2 * parity.lost
-    while True:
-        ahead = np.where(parity.final[:, None], 0, block[parity.successor])
-        signature = np.column_stack([block, ahead, parity.priority])
-        finer = np.unique(signature, axis=0, return_inverse=True)[1].ravel()
-        if len(set(finer)) == len(set(block)):
-            break
-        block = finer
-    first: dict[int, int] = {}
-    for state in parity.histories():
-        first.setdefault(block[state], state)
-    kept = list(first.values())
-    number = np.zeros(block.max() + 1, np.int64)
-    number[list(first)] = np.arange(len(kept))
-    successor = number[block[parity.successor[kept]]]
-    won, lost = parity.won[kept], parity.lost[kept]
-    return Parity(successor, parity.priority[kept], won, lost, parity.stalling)

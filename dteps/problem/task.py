@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 
 from dteps.errors import InputError, UnsupportedError
 from dteps.language.catalogue import Catalogue
 from dteps.language.constants import fitted, undefined, unknown
-from dteps.language.expression import Expression
+from dteps.language.expression import ONE, Expression
 from dteps.language.formula import FALSE, TRUE, Bound, Formula, Query, Structure, propositions
 from dteps.language.model import Model
 from dteps.language.node import Type
@@ -17,6 +18,7 @@ from dteps.language.properties import parse_query
 from dteps.language.tokens import tokenize
 from dteps.problem.reading import read_model
 from dteps.support.observer import Observer
+from dteps.support.tolerance import Threshold
 
 
 @dataclass(frozen=True)
@@ -60,14 +62,43 @@ class Task:
     text: str  # of the property, without names from a properties file
     query: Query
 
+    @cached_property
+    def parts(self) -> tuple["Task", ...]:
+        """The objective without its constraints, then each constraint as a task of its own."""
+        own = replace(self, query=replace(self.query, constraints=()))
+        return own, *(replace(self, query=query) for query in self.query.constraints)
+
     @property
     def until(self) -> Until | None:
-        return Until.of(self.query.path) if self.query.path else None
+        path, operator = self.query.path, self.query.operator
+        return Until.of(path) if path and (operator == "P" or path.operator == "F") else None
 
     @property
     def ltl(self) -> Formula | None:
         """The path formula, if it takes an automaton."""
-        return None if self.until else self.query.path
+        return None if self.until or self.query.average else self.query.path
+
+    @cached_property
+    def threshold(self) -> Threshold | None:
+        if not (bound := self.query.threshold):
+            return None
+        return Threshold(bound.relation, self.source.number(bound.limit, "a threshold"))
+
+    @cached_property
+    def discount(self) -> Fraction:
+        """1 if there is none."""
+        written = self.query.discount
+        if not 0 <= (factor := self.source.number(written or ONE, "a discount")) <= 1:
+            raise InputError(f"a discount must be from 0 to 1, but {written} is not")
+        return factor
+
+    @cached_property
+    def instant(self) -> int | None:
+        if not (written := self.query.instant):
+            return None
+        if (steps := self.source.number(written, "an instant")) < 0 or steps.denominator > 1:
+            raise InputError(f"I= takes a number of steps, but {written} is {steps}")
+        return int(steps)
 
     @property
     def bounds(self) -> tuple[Bound, ...]:
@@ -76,18 +107,19 @@ class Task:
     @cached_property
     def conditions(self) -> dict[str, Expression]:
         """The state formulas that the property is made of, by their text."""
-        return {str(part): self.resolve(part) for part in self.state_formulas}
+        return {str(formula): self.resolve(formula) for formula in self.state_formulas}
 
     @property
     def rewards(self) -> list[str]:
         """The empty name stands for the structure that `R` means."""
-        used = (self.query.reward, *(bound.reward for bound in self.bounds))
+        used = [part.query.reward for part in self.parts] + [bound.reward for bound in self.bounds]
         return list(dict.fromkeys(self.structure(x) for x in used if x is not None))
 
     @property
     def stop(self) -> Expression:
-        """Where exploration can end. The states of a filter may lie beyond any goal."""
-        return self.resolve(self.until.decided if self.until and not self.query.filter else FALSE)
+        """Where exploration can end. Filters and constraints look beyond any goal."""
+        alone = not (self.query.filter or self.query.constraints)
+        return self.resolve(self.until.decided if self.until and alone else FALSE)
 
     def resolve(self, formula: Formula) -> Expression:
         return self.source.resolve(formula.condition, Type.BOOL, "a condition")
@@ -99,6 +131,8 @@ class Task:
     def state_formulas(self) -> list[Formula]:
         parts = [self.until.stay, self.until.goal] if self.until else []
         parts += propositions(self.ltl) if self.ltl else []
+        parts += [self.query.path] if self.query.path and self.query.average else []
+        parts += [formula for part in self.parts[1:] for formula in part.state_formulas]
         return parts + ([self.query.filter.states] if self.query.filter else [])
 
 
@@ -133,7 +167,14 @@ def read_task(
             "Write a short one out with X: F<=2 a is (a | (X a) | (X X a))"
         )
     _refuse_unknown_names(task, catalogue)
-    _ = task.conditions
+    _ = task.conditions, task.discount, task.instant, [part.threshold for part in task.parts]
+    if task.query.constraints:
+        _refuse_in_multi(task)
+    if task.threshold and not task.query.constraints:
+        (observer or Observer()).warn(
+            f"PRISM reads {task.query.text} as a claim about every controller. dteps seeks one "
+            "that meets it, and the threshold takes the place of eps."
+        )
     for reward in map(source.reward_name, task.rewards):
         source.scope.require_values(source.rewards[reward].expressions())
     for bound in task.bounds:
@@ -143,6 +184,23 @@ def read_task(
                 f"the bound {bound.relation}{limit} makes no sense: steps and rewards start at 0"
             )
     return task
+
+
+def _refuse_in_multi(task: Task) -> None:
+    for part in task.parts:
+        query = part.query
+        if (
+            part.ltl
+            or part.bounds
+            or query.average
+            or query.discount
+            or query.instant
+            or (query.filter and part is not task.parts[0])
+        ):
+            raise UnsupportedError(
+                f"multi does not support {query.text}. It takes probabilities of F, G, U, W and R "
+                "over conditions, and rewards of C and F, all without bounds"
+            )
 
 
 def _check_constants(source: Model, catalogue: Catalogue, text: str) -> None:
@@ -167,6 +225,8 @@ def _check_constants(source: Model, catalogue: Catalogue, text: str) -> None:
 def _refuse_unknown_names(task: Task, catalogue: Catalogue) -> None:
     source = task.source
     parts = [part.condition for part in task.state_formulas] + [b.limit for b in task.bounds]
+    parts += [part.query.threshold.limit for part in task.parts if part.query.threshold]
+    parts += filter(None, (task.query.discount, task.query.instant))
     names = {name for part in parts for name in part.names if not name.startswith('"')}
     missing = sorted(names - {*source.names, *source.given, *source.labels, "init", "deadlock"})
     if not missing:

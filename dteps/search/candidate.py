@@ -35,7 +35,7 @@ class Candidate:
         if len(solution.mdp.initial) == 1 and gap < float("inf"):
             objective = solution.objective
             value = solution.value[solution.mdp.initial[0]] + (-gap if objective.maximize else gap)
-            figures["value"] = float(1 - value if objective.complement else value)
+            figures["value"] = float(objective.shown(value))
         return figures
 
     def tree(self) -> Tree:

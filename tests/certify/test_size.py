@@ -75,7 +75,9 @@ def test_hitting_sets_are_the_smallest():
     [("forbid-minimal", "Rmax=? [F s=3]", "forbid"), ("leak-minimal", "Rmin=? [F s=3]", "uniform")],
 )
 def test_a_leaf_that_doubles_would_reject_is_found(cases, name, property, fallback):
-    result = dteps.synthesize(cases / "numbers" / f"{name}.prism", property, "0.01", fallback=fallback)
+    result = dteps.synthesize(
+        cases / "numbers" / f"{name}.prism", property, "0.01", fallback=fallback
+    )
     assert (result.tree.nodes, result.to_json()["lower_bound"]) == (1, 1)
     assert result.minimal and result.certificate.ok
 

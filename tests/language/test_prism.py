@@ -209,6 +209,7 @@ def test_commands_keep_their_line_and_comment(source_of):
         ("a || b || c", {"go a b c"}),
         ("a ||| b || c", {"go a", "go b c"}),
         ("(a |[go]| b) / {go} || c", {" a b", "go c"}),
+        ('"two" b ||| c endsystem system a || "two"', {"go a b", "go a c"}),
         ("a {go<-run} || b || c", {"run a", "go b c"}),
     ],
 )

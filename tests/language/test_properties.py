@@ -76,14 +76,9 @@ def test_a_temporal_operator_that_swallows_another_is_pointed_out():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('P>=1 [F "a"]', r"threshold such as P>=1 .* Pmax=\? or Pmin=\?"),
-        ('R{"c"}<0.5 [F "a"]', r'R\{"c"\}max=\?'),
-        ('Pmax>0 [F "a"]', "threshold"),
-        ('Smax=? ["a"]', "long-run"),
-        ('LRAmin=? ["a"]', "long-run"),
-        ("Rmax=? [S]", "long-run"),
-        ('R{"c"}=? [LRA]', "long-run"),
-        ('multi(Pmax=? [F "a"], P>=0.5 [F "b"])', "several objectives"),
+        ('Pmin>=1 [F "a"]', r"every controller.* Pmax=\? or Pmin=\?"),
+        ('multi(Pmax=? [F "a"], Pmax=? [F "b"])', "Pareto"),
+        ("1 - Rmax=? [C]", "only a probability"),
         ('quantile(k, Pmax>0.5 [F<=k "a"])', "quantiles"),
         ('filter(sum, Pmax=? [F "a"], "init")', r"filter\(sum"),
         ('<<p>> Pmax=? [F "a"]', "games"),
@@ -91,9 +86,7 @@ def test_a_temporal_operator_that_swallows_another_is_pointed_out():
         ('Pmax=? [F "a" & (Rmin=? [F "a"]) < 3]', "nested"),
         ('Pmax=? [F E [F "a"]]', "nested"),
         ('Pmax=? [F "a" || F "b"]', "conditional"),
-        ("Rmax=? [I=3]", "instantaneous"),
         ('Rmax=? [C{"t"}<=3]', "upper bound on the steps"),
-        ('Rmin=? ["a" U "b"]', r"only \[F goal\]"),
         ('Tmin=? [F<=3 "b"]', "no bound"),
     ],
 )

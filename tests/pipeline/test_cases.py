@@ -109,7 +109,6 @@ def test_a_deadlock_is_named(run, warnings):
     [
         ("sums-to-two", GOAL, r"m#1|\[a\]"),
         ("out-of-range", GOAL, r"s'"),
-        ("negative-reward", COST.format("min"), "cost"),
     ],
 )
 def test_faulty_models_are_refused(run, name, property, words):

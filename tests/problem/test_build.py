@@ -194,7 +194,6 @@ def test_several_initial_states(cases):
     [
         ("sums-to-two", r"line \d+: .* m#1 sum to 2 instead of 1.*\n *\[a\] s=0 ->"),
         ("out-of-range", r"update \(s'=s \+ 2\) of m#2 takes the variable s out.* 3"),
-        ("negative-reward", r'structure "cost" pays -10 in the state \(s=0\)'),
     ],
 )
 def test_bad_models(cases, name, message):

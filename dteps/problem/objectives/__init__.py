@@ -1,0 +1,1 @@
+"""Objectives beyond the core's four kinds. Each module reduces one of them to those."""
