@@ -115,8 +115,9 @@ def _tabulate(formula: Formula, letters: Bools) -> tuple[Ints, Ints]:
         read = [bool(buddy.bdd_implies(cube, edge.cond)) for cube in cubes]
         source = (edge.src - start) % size
         successor[source, read] = (edge.dst - start) % size
-        (priority[source, read],) = edge.acc.sets()
-    return successor, priority
+        # Spot 2.15 leaves some edges without a colour, which then rank below all others.
+        priority[source, read] = max(edge.acc.sets(), default=-1)
+    return successor, priority + 2 * (priority.min() < 0)
 
 
 def _closure(successor: Ints) -> Bools:
