@@ -60,6 +60,7 @@ def test_tutorial():
     "page",
     [
         *(f"guide/{name}.md" for name in ("exports", "extending", "interruptions", "memory")),
+        "guide/objectives.md",
         *("guide/sweeps.md", "guide/tasks.md", "reference/configuration.md", "reference/method.md"),
     ],
 )
