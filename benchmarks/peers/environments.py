@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from dteps.errors import InputError
@@ -17,9 +18,10 @@ INSTALLS: dict[str, list[tuple[str, ...]]] = {
 }
 
 
-def install(home: Path, python39: str) -> None:
+def install(home: Path, python39: str, peers: Iterable[str] = INSTALLS) -> None:
     """Download the peers from PyPI, unless they are there. dtControl needs Python 3.9."""
-    for name, python in (("paynt", sys.executable), ("dtcontrol", python39)):
+    for name in peers:
+        python = python39 if name == "dtcontrol" else sys.executable
         if _finished(home, name).exists():
             continue
         pip = [str(home / name / "bin" / "pip"), "install", "--quiet", "--compile"]

@@ -36,8 +36,7 @@ class Compressed:
     interrupted: bool = False
 
     def summary(self) -> str:
-        size = f"{self.tree.nodes}, depth {self.tree.depth}"
-        figures = [("nodes", size), ("table", self.check.size), ("keep", self.check.keep)]
+        figures = self.check.figures
         figures += [("minimal", self.minimal)] if self.minimal else []
         return "\n".join([text.table(figures), "", *claim(self.check.keep)])
 

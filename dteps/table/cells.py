@@ -1,8 +1,10 @@
 """A column of text cells as Booleans, numbers or categories, however a spreadsheet spells them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 
 import numpy as np
 
@@ -10,29 +12,52 @@ from dteps.errors import InputError
 from dteps.support.arrays import Bools, Ints
 from dteps.table.table import Column
 
-TEXT = np.dtypes.StringDType()
 NUMBER = re.compile(r"[-+−]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _MISSING = re.compile(r"[-+]?nan|n/a|<na>|#[a-z/0]+[!?]?", re.IGNORECASE)
 _DRESSED = re.compile(r"[-+−(<>]?[$€£]?\s?[0-9][0-9.,'’\s]*\)?\s?(%|[$€£]|°[CF]?)?")
 _THOUSANDS = {mark: re.compile(rf"[-+−]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}") for mark in ".,"}
-_DIGITS = "0123456789+-.,eE−"
+_NUMERIC = re.compile(r"[-+−0-9.,eE\s\0]*")
+
+
+class Texts:
+    """The cells of a column, joined into a few long strings: single ones would fill the memory."""
+
+    def __init__(self) -> None:
+        self._chunks: list[str] = []
+
+    def extend(self, cells: Iterable[str]) -> None:
+        self._chunks.append("\0".join(cells))  # no text file has this character
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(map(str.strip, chunk.split("\0")) for chunk in self._chunks)
+
+    def has(self, character: str) -> bool:
+        return any(character in chunk for chunk in self._chunks)
+
+    def numbers(self) -> np.ndarray | None:
+        """None unless every cell is a number. Integers stay exact."""
+        if not all(map(_NUMERIC.fullmatch, self._chunks)):
+            return None
+        for parse, kind in ((int, np.int64), (float, np.float64)):
+            plain = (chunk.replace("−", "-").replace(",", ".") for chunk in self._chunks)
+            cells = chain.from_iterable(chunk.split("\0") for chunk in plain)
+            with suppress(ValueError, OverflowError):
+                return np.fromiter(map(parse, cells), kind)
+        return None
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The columns of a CSV file, as stripped text."""
+    """The columns of a CSV file."""
 
     source: str
     headings: Sequence[str]
-    columns: Sequence[np.ndarray]
+    columns: Sequence[Texts]
     lines: Ints
     delimiter: str
 
     def typed(self, categorical: Sequence[int], outputs: Sequence[int]) -> list[Column]:
-        for position, cells in enumerate(self.columns):
-            if (empty := cells == "").any():
-                raise self._error(position, int(empty.argmax()), "has no value")
-        numbers = {p: _numbers(cells) for p, cells in enumerate(self.columns)}
+        numbers = {p: cells.numbers() for p, cells in enumerate(self.columns)}
         self._require_clear_marks([p for p, found in numbers.items() if found is not None])
         return [
             self._textual(position, position in categorical or position in outputs)
@@ -61,6 +86,7 @@ class Cells:
         def matching(pattern: re.Pattern[str]) -> Bools:
             return np.array([pattern.fullmatch(text) is not None for text in texts])
 
+        refuse(np.array([not text for text in texts]), "has no value")
         refuse(matching(_MISSING), "is {}, and a table may have no missing value")
         if not may_mix:
             hint = f"; if the column holds names, say categorical=[{heading}]"
@@ -74,42 +100,24 @@ class Cells:
 
     def _require_clear_marks(self, numeric: Sequence[int]) -> None:
         """In 1,234 and 1.234 the mark may group thousands, unless the file shows that it cannot."""
-        marked = {
-            mark: [
-                (position, rows)
-                for position in numeric
-                if len(rows := np.flatnonzero(np.strings.find(self.columns[position], mark) >= 0))
-            ]
-            for mark in ",."
-        }
-        if not marked[","]:
+
+        def marked(mark: str) -> Iterator[tuple[int, int, str]]:
+            for position in numeric:
+                cells = self.columns[position] if self.columns[position].has(mark) else ()
+                yield from ((position, row, cell) for row, cell in enumerate(cells) if mark in cell)
+
+        # Semicolons go with decimal commas, and other delimiters with decimal points.
+        usual, other, name = (",", ".", "comma") if self.delimiter == ";" else (".", ",", "point")
+        if not (odd := next(marked(other), None)):
             return
-        commas = (cell for position, rows in marked[","] for cell in self.columns[position][rows])
-        position, rows = marked[","][0]
-        if all(map(_THOUSANDS[","].fullmatch, commas)) and (self.delimiter != ";" or marked["."]):
-            cause = "is {}: remove a thousands separator, or write a decimal point"
-            raise self._error(position, rows[0], cause)
-        if marked["."]:
-            cause = f"is {{}}, but line {self.lines[rows[0]]} has a decimal comma: use one mark"
-            raise self._error(marked["."][0][0], marked["."][0][1][0], cause)
+        if all(_THOUSANDS[other].fullmatch(cell) for _, _, cell in marked(other)):
+            cause = f"is {{}}: remove a thousands separator, or write a decimal {name}"
+            raise self._error(*odd[:2], cause)
+        if plain := next(marked(usual), None):
+            cause = f"is {{}}, but line {self.lines[plain[1]]} has a decimal {name}: use one mark"
+            raise self._error(*odd[:2], cause)
 
     def _error(self, position: int, row: int, cause: str) -> InputError:
-        cause = cause.replace("{}", repr(str(self.columns[position][row])[:60]), 1)
-        where = f"{self.source}, line {self.lines[row]}"
-        return InputError(f"{where}: {self.headings[position]} {cause}")
-
-
-def _numbers(cells: np.ndarray) -> np.ndarray | None:
-    """None unless every cell is a number. Integers stay exact."""
-    if not NUMBER.fullmatch(cells[0]) or (np.strings.strip(cells, _DIGITS) != "").any():
-        return None
-    for odd, plain in (("−", "-"), (",", ".")):
-        if (np.strings.find(cells, odd) >= 0).any():
-            cells = np.strings.replace(cells, odd, plain)
-    for kind in (np.int64, np.float64):
-        try:
-            with np.errstate(over="ignore"):
-                return cells.astype(kind)
-        except (ValueError, OverflowError):
-            continue
-    return None
+        cell = next(islice(self.columns[position], row, None))
+        where = f"{self.source}, line {self.lines[row]}: {self.headings[position]}"
+        return InputError(f"{where} {cause.replace('{}', repr(cell[:60]), 1)}")

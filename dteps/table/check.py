@@ -32,6 +32,7 @@ class TableCheck:
 
     tree: Tree
     keep: str
+    outputs: tuple[str, ...]  # the headings of the action's columns
     states: int
     rows: int  # pairs of a state and an action that it allows
     wrong: int
@@ -43,13 +44,17 @@ class TableCheck:
         return not self.wrong
 
     @property
-    def size(self) -> str:
-        return f"{text.count(self.rows, 'row')} for {text.count(self.states, 'state')}"
+    def figures(self) -> list[tuple[str, object]]:
+        return [
+            ("nodes", f"{self.tree.nodes} (depth {self.tree.depth})"),
+            ("table", f"{text.count(self.rows, 'row')} for {text.count(self.states, 'state')}"),
+            ("the action", ", ".join(self.outputs)),
+            ("keep", self.keep),
+        ]
 
     def summary(self) -> str:
         verdict = "passed" if self.ok else f"failed in {text.count(self.wrong, 'state')}"
-        figures = [("nodes", self.tree.nodes), ("table", self.size), ("keep", self.keep)]
-        head = text.table([*figures, ("check", verdict)])
+        head = text.table([*self.figures, ("check", verdict)])
         if self.ok:
             return "\n".join([head, "", *claim(self.keep)])
         rows = [(m.where, m.taken, m.allowed, text.valuation(m.state)) for m in self.mismatches]
@@ -105,7 +110,8 @@ def check_rows(tree: Tree, table: ControllerTable, keep: str | None = None) -> T
         )
         for state in wrong[np.argsort(table.lines[wrong])[:LISTED]]
     )
-    return TableCheck(tree, keep, table.states, table.rows, len(wrong), mismatches)
+    outputs = tuple(column.heading for column in table.outputs)
+    return TableCheck(tree, keep, outputs, table.states, table.rows, len(wrong), mismatches)
 
 
 def _outputs(tree: Tree, leaf: Leaf) -> tuple[Output, ...]:

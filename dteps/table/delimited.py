@@ -11,20 +11,21 @@ import numpy as np
 
 from dteps.errors import InputError
 from dteps.support.arrays import Ints
-from dteps.table.cells import NUMBER, TEXT, Cells
+from dteps.table.cells import NUMBER, Cells, Texts
 from dteps.table.layout import Layout
 from dteps.table.names import Names
 from dteps.table.table import ControllerTable, from_rows, require_distinct
 
 DELIMITERS = ";\t|,"  # of those that fit equally well the first, since commas can be decimal
 SAMPLE = 200  # rows that decide the delimiter and the header
-CHUNK = 2048  # rows that are held as Python's strings at a time
+CHUNK = 256  # rows that are held as Python's strings at a time
 _DIRECTIVE = re.compile(
     r"""[\s"]*(?:\#\s*(?P<permissive>(?:NON-?)?PERMISSIVE)
                 |\#\s*(?P<begin>BEGIN)(?:\s+(?P<variables>\d{1,6})\s+(?P<outputs>\d{1,6})|\b.*)
                 |sep=(?P<delimiter>[;,|\t]))[\s",;|]*""",
     re.VERBOSE | re.IGNORECASE,
 )
+_COMMENT = re.compile(r"\s*#(\s|END\b)")  # but not a spreadsheet's #DIV/0!
 
 Row = tuple[int, list[str]]  # with its line
 
@@ -40,7 +41,7 @@ class _Preamble:
 def read_csv(
     text: str, source: str, layout: Layout, names: Names, warn: Callable[[str], None]
 ) -> ControllerTable:
-    preamble = _preamble(text, source)
+    preamble = _preamble(text, source, warn)
     delimiter = preamble.delimiter or _delimiter(text, preamble.lines, source)
     rows = _rows(text, preamble.lines, delimiter, source)
     if preamble.shape:
@@ -49,7 +50,7 @@ def read_csv(
             raise InputError(f"{source} says itself which columns hold the action, after #BEGIN")
         variables = list(range(preamble.shape[0]))
         outputs = list(range(len(variables), len(headings)))
-        rows = (row for row in rows if not row[1][0].lstrip().startswith("#"))
+        rows = (row for row in rows if not _COMMENT.match(row[1][0]))
     else:
         headings, margin, rows = _header(rows, source, warn)
         variables, outputs = layout.split(headings, source)
@@ -74,10 +75,11 @@ def lines_of(text: str) -> Iterator[str]:
     return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
-def _preamble(text: str, source: str) -> _Preamble:
-    found = _Preamble()
+def _preamble(text: str, source: str, warn: Callable[[str], None]) -> _Preamble:
+    found, title = _Preamble(), 0
     for number, line in enumerate(islice(lines_of(text), SAMPLE), 1):
         if not (directive := _DIRECTIVE.fullmatch(line)):
+            title = title or number * bool(line.strip(DELIMITERS + " \n"))
             continue
         if directive["permissive"]:
             found.permissive = directive["permissive"].upper() == "PERMISSIVE"
@@ -90,6 +92,8 @@ def _preamble(text: str, source: str) -> _Preamble:
                     "outputs, as in #BEGIN 3 1"
                 )
             break
+    if 0 < title < found.lines:
+        warn(f"{source}: the table begins after line {found.lines}, so line {title} is not read")
     return found
 
 
@@ -168,10 +172,8 @@ def _header(
     return headings, margin, chain(sample[at + 1 :], rows)
 
 
-def _columns(
-    rows: Iterator[Row], margin: int, width: int, source: str
-) -> tuple[list[np.ndarray], Ints]:
-    parts: list[list[np.ndarray]] = [[] for _ in range(width)]
+def _columns(rows: Iterator[Row], margin: int, width: int, source: str) -> tuple[list[Texts], Ints]:
+    parts = [Texts() for _ in range(width)]
     lines, end = [], margin + width
     while chunk := list(islice(rows, CHUNK)):
         for line, cells in chunk:
@@ -181,7 +183,7 @@ def _columns(
         lines.append(np.array([line for line, _ in chunk], np.int32))
         columns = islice(zip(*(cells for _, cells in chunk), strict=False), margin, end)
         for part, column in zip(parts, columns, strict=True):
-            part.append(np.strings.strip(np.array(column, TEXT)))
+            part.extend(column)
     if not lines:
         raise InputError(f"{source} has no rows")
-    return [np.concatenate(parts.pop(0)) for _ in range(width)], np.concatenate(lines)
+    return parts, np.concatenate(lines)
