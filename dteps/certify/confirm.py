@@ -76,7 +76,7 @@ def _margin(mdp: Mdp, reward: Floats, values: Floats, policy: Ints) -> Floats | 
     gain = gain_at_most(mdp, reward, values) * inner
     size = np.abs(values)
     for slack in (ULP * size, 1e3 * ULP * (size + 1e-6 * size[TERMINALS:].max(initial=0))):
-        padded = gain + 1e-6 * np.abs(gain) + iteration.leaving(mdp) * slack[mdp.owner]
+        padded = gain + 1e-6 * np.abs(gain) + mdp.leaving * slack[mdp.owner]
         for _, margin in iteration.iterate(mdp, padded, policy, np.zeros(mdp.states)):
             if not margin[:TERMINALS].any() and (gain_at_most(mdp, gain, margin) <= 0)[inner].all():
                 return margin

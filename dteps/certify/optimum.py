@@ -1,5 +1,6 @@
 """The confirmed optimum of a solved problem, kept for as long as its solution is."""
 
+from concurrent.futures import Future
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -10,6 +11,7 @@ from dteps.certify.confirm import Interval
 from dteps.mdp.model import Objective
 from dteps.mdp.solution import Solution, solve
 from dteps.support.arrays import Floats, Objects
+from dteps.support.threads import LARGE, in_background
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +25,20 @@ class Optimum:
 
 
 _known: WeakKeyDictionary[Solution, dict[bool, Optimum | None]] = WeakKeyDictionary()
+_anticipated: WeakKeyDictionary[Solution, Future[Optimum | None]] = WeakKeyDictionary()
+
+
+def anticipate_optimum(solution: Solution) -> None:
+    """On a large model, confirm the bounds while a tree is being learned."""
+    if solution.mdp.states >= LARGE:
+        _anticipated[solution] = in_background(lambda: confirmed(solution, False))
 
 
 def optimum_of(solution: Solution, rational: bool) -> Optimum | None:
     known = _known.setdefault(solution, {})
     if rational not in known:
-        known[rational] = confirmed(solution, rational)
+        pending = None if rational else _anticipated.pop(solution, None)
+        known[rational] = pending.result() if pending else confirmed(solution, rational)
         if rational and known[rational] is None:  # a stored solution may be wrong
             known[rational] = confirmed(solve(solution.mdp, solution.objective, True), True)
     return known[rational]

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from dteps.language.arithmetic import Constant, is_finite
 from dteps.language.evaluation import Evaluation
-from dteps.language.expression import Expression, apply, literal
+from dteps.language.expression import ZERO, Expression, apply, literal
 from dteps.language.lowering import Lowering
 from dteps.language.node import COMPARISONS, Type, fold
 from dteps.language.printing import show_constant
@@ -38,6 +38,8 @@ class Portable:
     def _spelt(self, e: Expression, operands: list[Expression]) -> Expression:
         if e.operator == "literal":
             return number(e.value)
+        if e.operator == "pow" and operands[0].operator == "neg":  # Storm would negate the power
+            return apply("pow", apply("-", ZERO, *operands[0].operands), operands[1])
         if e.operator == "round":
             return apply("floor", apply("+", operands[0], literal(Fraction(1, 2))))
         if e.operator == "mod" and self._lowering.may_be_negative(e.operands[0]):

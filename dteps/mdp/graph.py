@@ -7,7 +7,7 @@ from dteps.support.arrays import Bools, Ints, offsets
 from dteps.support.kernels import kernel
 
 
-@kernel()
+@kernel(nogil=True)
 def strong_components(first: Ints, target: Ints, roots: Ints) -> tuple[Ints, Ints]:
     """Tarjan's algorithm on the nodes that the roots reach.
 
@@ -59,7 +59,7 @@ def strong_components(first: Ints, target: Ints, roots: Ints) -> tuple[Ints, Int
     return order[:placed], begin[: count + 1]
 
 
-@kernel()
+@kernel(nogil=True)
 def _attract(
     first: Ints, predecessor: Ints, owner: Ints, choices: Bools, needed: Ints, targets: Bools
 ) -> Ints:

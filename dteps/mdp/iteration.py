@@ -10,7 +10,8 @@ from dteps.mdp.equations import TERMINALS
 from dteps.mdp.graph import strong_components
 from dteps.mdp.linear import FAILED, Matrix, solve_blocks
 from dteps.mdp.model import Mdp
-from dteps.support.arrays import Floats, Ints, offsets, spans
+from dteps.mdp.segments import drifts
+from dteps.support.arrays import Floats, Ints
 from dteps.support.kernels import kernel
 
 NOISE = 1e-14  # relative gains below this are taken for rounding
@@ -23,17 +24,9 @@ def advantages(mdp: Mdp, reward: Floats, values: Floats) -> tuple[Floats, Floats
 
     Summing differences of values makes loops cancel exactly, however slowly they leak.
     """
-    steps = values[mdp.target] - np.repeat(values[mdp.owner], np.diff(mdp.first_branch))
-    steps *= mdp.probability.floats
-    first = mdp.first_branch[:-1]
-    magnitude = np.abs(reward) + np.add.reduceat(np.abs(steps), first)
-    return reward + np.add.reduceat(steps, first), magnitude
-
-
-def leaving(mdp: Mdp) -> Floats:
-    """The probability that each choice leads to another state."""
-    moves = mdp.target != np.repeat(mdp.owner, np.diff(mdp.first_branch))
-    return np.add.reduceat(mdp.probability.floats * moves, mdp.first_branch[:-1])
+    branches = mdp.first_branch, mdp.owner, mdp.target, mdp.probability.floats
+    drift, magnitude = drifts(*branches, np.ascontiguousarray(values, float))
+    return reward + drift, np.abs(reward) + magnitude
 
 
 def evaluate(chain: Mdp, reward: Floats, start: Floats) -> Floats:
@@ -41,16 +34,8 @@ def evaluate(chain: Mdp, reward: Floats, start: Floats) -> Floats:
     order, begin = strong_components(
         chain.first_branch, chain.target, np.arange(chain.states, dtype=np.int32)
     )
-    place = np.empty(chain.states, np.int32)
-    place[order] = np.arange(chain.states)
-    branches = spans(chain.first_branch, order)
-    row = np.repeat(np.arange(chain.states), np.diff(chain.first_branch)[order])
-    column = place[chain.target[branches]]
-    moves = column != row
-    row, column, weight = row[moves], column[moves], chain.probability.floats[branches[moves]]
-    leave = np.bincount(row, weight, chain.states).astype(float)
-    leave[place[:TERMINALS]] = np.inf
-    matrix = offsets(np.bincount(row, minlength=chain.states)), column, weight / leave[row]
+    branches = chain.first_branch, chain.target, chain.probability.floats
+    matrix, leave = _reordered(branches, order)
 
     values, no_leak = start.copy(), np.zeros(chain.states)
     for _ in range(4):
@@ -62,6 +47,28 @@ def evaluate(chain: Mdp, reward: Floats, start: Floats) -> Floats:
         if not np.any(np.abs(correction) > 1e-8 * np.abs(values[order])):
             break
     return values
+
+
+@kernel(error_model="numpy", nogil=True)
+def _reordered(chain: Matrix, order: Ints) -> tuple[Matrix, Floats]:
+    """The chain in this order, given that a step leaves its state; and the chance that it does."""
+    first, target, probability = chain
+    place = np.empty(len(order), np.int32)
+    for row in range(len(order)):
+        place[order[row]] = row
+    begins, leave = np.zeros(len(order) + 1, np.int64), np.zeros(len(order))
+    column, weight = np.empty(len(target), np.int32), np.empty(len(target))
+    for row, state in enumerate(order):
+        end = begins[row]
+        for at in range(first[state], first[state + 1]):
+            if target[at] != state:
+                column[end], weight[end] = place[target[at]], probability[at]
+                leave[row] += probability[at]
+                end += 1
+        for at in range(begins[row], end):
+            weight[at] /= leave[row]
+        begins[row + 1], leave[row] = end, np.inf if state < TERMINALS else leave[row]
+    return (begins, column[: begins[-1]], weight[: begins[-1]]), leave
 
 
 def _factorise_and_solve(matrix: Matrix, b: Floats) -> Floats:
@@ -76,7 +83,7 @@ def _factorise_and_solve(matrix: Matrix, b: Floats) -> Floats:
         return np.full(len(b), np.nan)
 
 
-@kernel(error_model="numpy")
+@kernel(error_model="numpy", nogil=True)
 def _improve(
     first_choice: Ints, matrix: Matrix, reward: Floats, values: Floats, policy: Ints
 ) -> int:

@@ -11,6 +11,7 @@ from gmpy2 import mpq
 
 from dteps.errors import UnsupportedError
 from dteps.language.arithmetic import to_double
+from dteps.mdp.segments import any_in, grouped_by
 from dteps.support.arrays import Bools, Floats, Ints, Objects, offsets, spans
 
 LARGEST = 10**305  # of a value or reward: the search adds such numbers up in doubles
@@ -111,21 +112,27 @@ class Mdp:
     @cached_property
     def predecessors(self) -> tuple[Ints, Ints]:
         """The choices with a branch into each state: where each state's begin, and the choices."""
-        choice = np.repeat(np.arange(self.choices, dtype=np.int32), np.diff(self.first_branch))
-        first = offsets(np.bincount(self.target, minlength=self.states))
-        return first, choice[np.argsort(self.target, kind="stable")]
+        return grouped_by(self.first_branch, self.target, self.states)
+
+    @cached_property
+    def leaving(self) -> Floats:
+        """The probability that each choice leads to another state."""
+        moves = self.target != np.repeat(self.owner, np.diff(self.first_branch))
+        return np.add.reduceat(self.probability.floats * moves, self.first_branch[:-1])
 
     def any_choice(self, choices: Bools) -> Bools:
         """The states that have one of these choices."""
-        return np.logical_or.reduceat(choices, self.first_choice[:-1])
+        return any_in(self.first_choice, choices)
 
     def all_choices(self, choices: Bools) -> Bools:
         """The states that have only these choices."""
-        return np.logical_and.reduceat(choices, self.first_choice[:-1])
+        return ~self.any_choice(~choices)
 
     def may_enter(self, states: Bools) -> Bools:
         """The choices with a branch into these states."""
-        return np.logical_or.reduceat(states[self.target], self.first_branch[:-1])
+        if not states.any():
+            return np.zeros(self.choices, bool)
+        return any_in(self.first_branch, states[self.target])
 
     def stays_in(self, states: Bools) -> Bools:
         """The choices with every branch into these states."""
@@ -160,7 +167,6 @@ class Kind(Enum):
     COST = "the reward until `goal`, and infinity on paths that miss it"
     TOTAL = "the reward of the whole path"
     PARITY = "the probability that the largest `priority` taken infinitely often is even"
-    AVERAGE = "the reward per step in the long run; stated only, and never solved as it is"
 
 
 @dataclass(frozen=True, eq=False)

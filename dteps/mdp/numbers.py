@@ -1,5 +1,6 @@
 """Exact arithmetic on long vectors of which few values are distinct."""
 
+import threading
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -18,14 +19,15 @@ class Numbers:
     def __init__(self) -> None:
         self.table = [mpq(0), mpq(1)]
         self._codes = {number: code for code, number in enumerate(self.table)}
+        self._growing = threading.Lock()
 
     def encode(self, numbers: Iterable[Any]) -> Ints:
-        codes = []
-        for number in numbers:
-            exact = mpq(number.numerator, number.denominator)
-            codes.append(code := self._codes.setdefault(exact, len(self.table)))
-            if code == len(self.table):
-                self.table.append(exact)
+        exact, codes = [mpq(number.numerator, number.denominator) for number in numbers], []
+        with self._growing:
+            for number in exact:
+                codes.append(code := self._codes.setdefault(number, len(self.table)))
+                if code == len(self.table):
+                    self.table.append(number)
         return np.array(codes, np.int32)
 
     def add(self, left: Ints, right: Ints) -> Ints:
@@ -43,10 +45,12 @@ class Numbers:
         return totals
 
     def rationals(self, codes: Ints) -> Rationals:
-        """With a table of only the numbers that occur."""
+        """With a sorted table of the numbers that occur, whichever thread came by them first."""
         used = np.bincount(codes, minlength=len(self.table)) > 0
-        table = np.array(self.table, object)[used]
-        return Rationals(table, (np.cumsum(used, dtype=np.int32) - 1)[codes])
+        order = sorted(np.flatnonzero(used), key=self.table.__getitem__)
+        renumbered = np.zeros(len(used), np.int32)
+        renumbered[order] = np.arange(len(order))
+        return Rationals(np.array(self.table, object)[order], renumbered[codes])
 
     def _combine(
         self, operation: Callable[[mpq, mpq], mpq], neutral: int, left: Ints, right: Ints

@@ -1,9 +1,11 @@
 """The optimal values of an MDP, and what follows from them for each state and choice."""
 
 import io
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from gmpy2 import mpq
@@ -11,14 +13,17 @@ from gmpy2 import mpq
 from dteps.errors import UnsupportedError
 from dteps.mdp import exact as rational
 from dteps.mdp import graph, iteration
-from dteps.mdp.equations import Equations, decided, equations, first_of, mask_of, priorities
+from dteps.mdp.equations import Equations, decided, equations, first_of, priorities
 from dteps.mdp.model import LARGEST, Kind, Mdp, Objective, too_large
 from dteps.mdp.progress import progress
 from dteps.support.arrays import Bools, Floats, Ints, Objects
 from dteps.support.files import write_atomically
+from dteps.support.threads import LARGE, in_background
 from dteps.support.tolerance import Tolerance
 
 TIE = 4 * iteration.NOISE
+
+_anticipated: WeakKeyDictionary[Objective, Future[Floats]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,10 +118,8 @@ class Solution:
         """How far the worst controller is from the best, from each state."""
         agency = np.zeros(self.mdp.states)
         if (unsettled := ~self.settled).any():
-            try:
-                worst = solve(self.mdp, self.objective.opposite(), exact=False).value
-            except UnsupportedError:  # too large for doubles, and so as good as infinite
-                worst = np.full(self.mdp.states, np.inf)
+            pending = _anticipated.pop(self.objective, None)
+            worst = pending.result() if pending else _worst_values(self.mdp, self.objective)
             agency[unsettled] = np.maximum(np.abs(worst[unsettled] - self.value[unsettled]), 1e-300)
         return agency
 
@@ -160,12 +163,24 @@ class Solution:
         return _solve_exactly(self.mdp, self.objective, self.equations, self.policy)
 
 
-def solve(mdp: Mdp, objective: Objective, exact: bool, hint: Ints | None = None) -> Solution:
-    """Policy iteration from `hint`, a choice per state, to the last digit or in rationals."""
+def anticipate_agency(mdp: Mdp, objective: Objective) -> None:
+    """On a large model, start on the opposite objective while this one is being solved."""
+    if mdp.states >= LARGE and objective not in _anticipated:
+        _anticipated[objective] = in_background(lambda: _worst_values(mdp, objective))
+
+
+def _worst_values(mdp: Mdp, objective: Objective) -> Floats:
+    try:
+        return solve(mdp, objective.opposite(), exact=False).value
+    except UnsupportedError:  # too large for doubles, and so as good as infinite
+        return np.full(mdp.states, np.inf)
+
+
+def solve(mdp: Mdp, objective: Objective, exact: bool) -> Solution:
+    """Policy iteration, to the last digit or in rationals."""
     system = equations(mdp, objective)
     nodes = system.mdp
-    preferred = np.zeros(mdp.choices, bool) if hint is None else mask_of(hint, mdp.choices)
-    start = system.proper_policy(preferred[system.choice])
+    start = system.proper_policy(np.zeros(nodes.choices, bool))
     sign = 1.0 if objective.maximize else -1.0
     reward = sign * system.reward.floats
     policy, values = iteration.optimise(nodes, reward, start, sign * (np.arange(nodes.states) == 1))
@@ -176,7 +191,7 @@ def solve(mdp: Mdp, objective: Objective, exact: bool, hint: Ints | None = None)
     if exact:
         return _solve_exactly(mdp, objective, system, policy)
     gain, magnitude = iteration.advantages(nodes, reward, values)
-    noise = TIE * (magnitude + iteration.leaving(nodes) * np.abs(values)[nodes.owner])
+    noise = TIE * (magnitude + nodes.leaving * np.abs(values)[nodes.owner])
     losses = np.where(gain < -noise, -gain, 0)
     losses[policy] = 0
     return Solution(mdp, objective, system, policy, np.abs(values), losses, None)

@@ -23,8 +23,9 @@ from dteps.mdp.numbers import Numbers
 from dteps.mdp.problem import Origin
 from dteps.mdp.states import MISSING
 from dteps.support.arrays import Bools, Ints, offsets
+from dteps.support.threads import LARGE, mapped
 
-BLOCK = 1 << 18  # states at a time: enough to hide Python's overhead
+BLOCK = 1 << 17  # states at a time: enough to hide Python's overhead
 CELLS = 1 << 27  # but fewer if the values of all parts of the guards would exceed this
 
 
@@ -91,8 +92,13 @@ class _Expansion:
         guards = [step.condition for m in self.moves for party in m.parties for step in party]
         guards += [e for name in self.rewards for e in self.model.rewards[name].expressions()]
         size = min(BLOCK, max(1024, CELLS // (1 + sum(1 for _ in postorder(guards)))))
-        for start in range(0, self.states.count, size):
-            self._block(slice(start, min(start + size, self.states.count)))
+        count = self.states.count
+        blocks = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+        for found, arrays in mapped(self._block, blocks, count >= LARGE):
+            numbered = [self.origins.setdefault(origin, len(self.origins)) for origin in found]
+            arrays["origin", ""] = np.array(numbered, np.int32)[arrays["origin", ""]]
+            for key, array in arrays.items():
+                self.parts[key].append(array)
 
         def whole(kind: str, name: str = "") -> Ints:
             return np.concatenate(self.parts.pop((kind, name)))
@@ -152,7 +158,8 @@ class _Expansion:
         rank = np.argsort(sorted(range(len(origins)), key=lambda n: self._order(origins[n])))
         return choices.ordered(choices.state * len(origins) + rank[choices.origin]), origins, stuck
 
-    def _block(self, block: slice) -> None:
+    def _block(self, block: slice) -> tuple[list[Origin], dict[tuple[str, str], Ints]]:
+        """Its origins, and its part of each array, by kind and reward structure."""
         rows, going = Rows(self.audit, block), self.going[block]
         choices, origins, stuck = self._offered(rows, going)
         width = np.diff(choices.first)
@@ -160,20 +167,19 @@ class _Expansion:
         target = self.states.find(self.states.keys[source] + choices.shift)
         if (target == MISSING).any():
             raise MissingState(int(source[(target == MISSING).argmax()]))
-        numbered = [self.origins.setdefault(origin, len(self.origins)) for origin in origins]
         arrays = {
             "fanout": np.bincount(choices.state - block.start).astype(np.int32),
             "width": width.astype(np.int32),
             "target": target,
             "probability": choices.probability,
-            "origin": np.array(numbered, np.int32)[choices.origin],
+            "origin": choices.origin,
             "deadlocks": rows.states[stuck & going],
         }
-        for kind, array in arrays.items():
-            self.parts[kind, ""].append(array)
+        parts = {(kind, ""): array for kind, array in arrays.items()}
         for name in self.rewards:
             for kind, array in self._earned(name, rows, going, choices, origins):
-                self.parts[kind, name].append(array)
+                parts[kind, name] = array
+        return origins, parts
 
     def _loops(self, states: Ints) -> Choices:
         count, words = len(states), self.states.keys.shape[1]

@@ -16,7 +16,7 @@ from dteps.learn.learners import Learner, TopDown
 from dteps.learn.predicates import Axis, Family, Guards, Relational
 from dteps.learn.pruning import GreedyPruning
 from dteps.learn.stopping import EarlyStopping
-from dteps.mdp.solution import Solution
+from dteps.mdp.solution import Solution, anticipate_agency
 from dteps.pipeline import constrained, steps, tradeoff
 from dteps.pipeline.cache import SolveCache
 from dteps.pipeline.options import Guarantee, Learning, Searching
@@ -100,6 +100,8 @@ class Run:
 
     def candidates(self, instance: Instance, log: Log) -> Iterator[Candidate]:
         """The best tree found; then, in case rounding has misled, ever more cautious ones."""
+        if isinstance(self.impurity, weights.Agency):
+            anticipate_agency(instance.problem.mdp, instance.problem.objective)
         solution, offer = steps.solve(instance, self.tolerance, self.cache, log), _Smallest(log)
         pairs = self.portfolio or [(self.dataset, self.impurity)]
         runs = (replace(self, dataset=dataset, impurity=impurity) for dataset, impurity in pairs)

@@ -9,6 +9,7 @@ import numpy as np
 
 from dteps.certify import certificate as certification
 from dteps.certify.certificate import Certificate
+from dteps.certify.optimum import anticipate_optimum
 from dteps.certify.result import Result
 from dteps.certify.size import SizeBound
 from dteps.dataset import reductions
@@ -52,19 +53,22 @@ def load(
 
 
 def solve(instance: Instance, tolerance: Tolerance, cache: SolveCache | None, log: Log) -> Solution:
-    """In doubles, from Storm's scheduler; at ε = 0 then in rationals."""
+    """In doubles; at ε = 0 then in rationals."""
 
     def in_doubles() -> Solution:
         figures["solved"] = 1
         problem = instance.problem
-        return solver.solve(problem.mdp, problem.objective, False, instance.policy_hint())
+        return solver.solve(problem.mdp, problem.objective, False)
 
     def shared(exact: bool, compute: Callable[[], Solution]) -> Solution:
         return cache.solution(instance, exact, compute) if cache else compute()
 
     with log.stage("solve") as figures:
         solution = shared(False, in_doubles)
-        return solution if tolerance.eps else shared(True, solution.exactly)
+        if not tolerance.eps:
+            return shared(True, solution.exactly)
+        anticipate_optimum(solution)
+        return solution
 
 
 def dataset(kind: InitialDataset, solution: Solution, guarantee: Guarantee, log: Log) -> Dataset:

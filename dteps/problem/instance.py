@@ -18,7 +18,6 @@ from dteps.problem.posed import Posed
 from dteps.problem.product import Product
 from dteps.problem.recheck import recheck
 from dteps.problem.task import Task, read_task
-from dteps.storm.policy import guess_policy
 from dteps.support.arrays import Bools, Ints
 from dteps.support.observer import Observer
 from dteps.support.tolerance import Value
@@ -45,12 +44,6 @@ class Instance:
         memory = self.problem.memory and self.problem.memory.to_json()
         facts = [self.source.digest, constants, self.task.text, memory]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
-
-    def policy_hint(self) -> Ints | None:
-        """A choice per state for the solver to start from."""
-        if self.stated or self.problem.mdp is not self.built.mdp:
-            return None
-        return guess_policy(self.built.mdp, self.problem.objective)
 
     def for_tree(self, tree: Tree) -> "Instance":
         """The instance whose states carry the tree's own memory: this one, if that will do."""

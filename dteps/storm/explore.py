@@ -41,11 +41,17 @@ def explore(model: Model, moves: Sequence[Move], stop: Expression) -> Exploratio
     count = built.nr_states
     with exported(built) as archive:
         del built
-        packed = _valuations(archive, count)
+        words = _words(archive)
     columns = {}
-    for number, variable in enumerate(model.variables):
-        values = packed[f"v{number}"]
-        columns[variable.name] = values.astype(bool) if variable.type is Type.BOOL else values
+    for variable in model.variables:
+        word, shift, bits, low = program.fields[variable.name]
+        values = words[word] >> shift & (1 << bits) - 1
+        narrowest = np.min_scalar_type(
+            min(low + int(values.min()), -low - int(values.max()) - 1, -1)
+        )
+        columns[variable.name] = (values + low).astype(
+            bool if variable.type is Type.BOOL else narrowest
+        )
     return Exploration(count, columns, program.in_doubles)
 
 
@@ -54,30 +60,15 @@ def _build(text: str) -> Any:
         path = Path(folder, "model.prism")  # Storm reads programs from files only
         path.write_text(text)
         program = sp.parse_prism_program(path, simplify=False)
-    # Storm ends exploration at the goal of a single reachability property.
-    goal = sp.parse_property('Pmax=? [F "stop"]', program)
-    options = sp.BuilderOptions([goal], sp.io.SymbolicModelDescription(program))
-    options.set_build_state_valuations()
+    options = sp.BuilderOptions(build_full=False)
+    options.set_build_all_reward_models()
     return sp.build_model[float](program, options=options)
 
 
-def _valuations(archive: Archive, states: int) -> dict[str, Ints]:
-    """Each state is a row of bits, in which a variable holds its distance from an offset."""
-    rows = archive.array("valuations/states/valuations.bin", np.uint8).reshape(states, -1)
-    (layout,) = archive.index["valuations"]["states"]["classes"]
-    columns, position = {}, 0
-    for entry in layout["variables"]:
-        if "padding" in entry:
-            position += entry["padding"]
-            continue
-        size, offset = entry["type"].get("size", 1), entry.get("offset", 0)
-        first, shift = divmod(position, 8)
-        bits = rows[:, first].astype(np.min_scalar_type((1 << shift + size) - 1))
-        for byte in range(1, (shift + size + 7) // 8):
-            bits |= rows[:, first + byte].astype(bits.dtype) << 8 * byte
-        bits = bits >> shift & (1 << size) - 1
-        low, high = offset + int(bits.min()), offset + int(bits.max())
-        kind = np.min_scalar_type(min(low, -high - 1, -1))
-        columns[entry["name"]] = (bits.astype(np.int64) + offset).astype(kind)
-        position += size
-    return columns
+def _words(archive: Archive) -> dict[int, Ints]:
+    """The packed values of each state."""
+    words = {}
+    for key, entry in archive.index["annotations"]["rewards"].items():
+        doubles = archive.array(f"annotations/rewards/{key}/states/values.bin", np.float64)
+        words[int(entry.get("alias", key)[1:])] = doubles.astype(np.int64) - 1
+    return words

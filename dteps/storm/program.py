@@ -2,12 +2,16 @@
 
 Names are numbers, every operation has its parentheses, and conditions are decided in integers.
 Only the graph matters, so a probability is 1 wherever the model's is not 0.
+
+Storm's own listing of each state's values takes as long as its exploration. So each state earns
+its values as a reward instead, packed into the digits of a few doubles.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from dteps.errors import UnsupportedError
 from dteps.language.arithmetic import to_double
@@ -20,6 +24,7 @@ from dteps.language.tokens import Place
 
 EXACT_IN_DOUBLES = 2**50  # Storm computes in doubles; two bits are spare, for rounding down
 UNBOUNDED = -(2**31), 2**31 - 1  # the range that Storm gives an `int`
+WORD_BITS = 52  # a word is 1 more than its fields, since Storm omits a reward that is always 0
 MAX_LENGTH = 200_000_000  # of the program, in characters
 _FORMS = {
     "!": "(!{})",
@@ -45,8 +50,17 @@ def storm_ranges(model: Model) -> dict[str, tuple[int, int]]:
     }
 
 
+class Field(NamedTuple):
+    """Where a variable's distance from its lower bound stands."""
+
+    word: int
+    shift: int
+    bits: int
+    low: int
+
+
 class Program:
-    """In `text`, variable i is `v{i}`, and the label "stop" holds where exploration may end."""
+    """The reward structure "w0" is the first word of a state, and so on."""
 
     def __init__(self, model: Model, moves: Sequence[Move], stop: Expression) -> None:
         self._model, self._ranges = model, storm_ranges(model)
@@ -54,6 +68,7 @@ class Program:
         self._lowering = Lowering(self._ranges, model.constants, EXACT_IN_DOUBLES, lenient=True)
         self._texts: dict[Expression, str] = {}
         self._length = 0
+        self.fields = _fields(self._ranges)
         self.text = "\n".join(self._lines(moves, stop)) + "\n"
 
     @property
@@ -70,9 +85,11 @@ class Program:
         for number, move in enumerate(moves):
             action = f"a{number}" if len(move.parties) > 1 else ""
             for party in move.parties:
-                modules[party[0].commands[0].module] += (self._command(action, s) for s in party)
-        # Storm needs a module and a variable, whatever the model has.
-        yield f"module idle spare : bool{' init false' * plain}; endmodule"
+                going = simplified("!", stop) if party is move.parties[0] else TRUE
+                commands = (self._command(action, step, going) for step in party)
+                modules[party[0].commands[0].module] += commands
+        # In a deadlock, Storm would drop the state's reward.
+        yield f"module idle spare : bool{' init false' * plain}; [] true -> true; endmodule"
         for number, commands in enumerate(modules.values()):
             yield from (f"module m{number}", *commands, "endmodule")
         if not plain:
@@ -80,7 +97,17 @@ class Program:
             linear = Lowering(self._ranges, model.constants, EXACT_IN_DOUBLES, linear=True)
             with Place(f"{model.path}, initial states"):
                 yield f"init (!spare) & {self._text(linear.condition(model.initial))} endinit"
-        yield f'label "stop" = {self._condition(stop)};'
+        words: dict[int, list[str]] = {0: []}
+        for variable in model.variables:
+            field, value = self.fields[variable.name], self._names[variable.name]
+            value = (
+                f"({value}?1:0)"
+                if variable.type is Type.BOOL
+                else f"({value}-{_literal(field.low)})"
+            )
+            words.setdefault(field.word, []).append(f"{value}*{1 << field.shift}")
+        for word, terms in words.items():
+            yield f'rewards "w{word}" true : {"+".join([*terms, "1"])}; endrewards'
 
     def _declaration(self, variable: Declaration, plain: bool) -> str:
         kind = (
@@ -94,10 +121,13 @@ class Program:
                 start = f" init {_literal(_whole(self._model.scope.value(variable.initial)))}"
         return f"global {self._names[variable.name]} : {kind}{start};"
 
-    def _command(self, action: str, step: Step) -> str:
+    def _command(self, action: str, step: Step, going: Expression) -> str:
         with step.commands[0].place:
             branches = " + ".join(filter(None, map(self._branch, step.outcomes))) or "true"
-            return f"[{action}] {self._condition(step.condition)} -> {branches};"
+            guard = self._condition(step.condition)
+            if going is not TRUE:  # Storm evaluates both sides of `&`, but only one of `?`
+                guard = f"({guard}?{self._condition(going)}:false)"
+            return f"[{action}] {guard} -> {branches};"
 
     def _branch(self, outcome: Outcome) -> str:
         """One that leaves a range is not taken, since Storm would wrap around."""
@@ -140,6 +170,15 @@ class Program:
             pairs = (parts[at : at + 2] for at in range(0, len(parts), 2))
             parts = [form.format(*pair) if len(pair) == 2 else pair[0] for pair in pairs]
         return form.format(*parts)
+
+
+def _fields(ranges: Mapping[str, tuple[int, int]]) -> dict[str, Field]:
+    fields, word, shift = {}, 0, 0
+    for name, (low, high) in ranges.items():
+        if shift + (bits := (high - low).bit_length()) > WORD_BITS:
+            word, shift = word + 1, 0
+        fields[name], shift = Field(word, shift, bits, low), shift + bits
+    return fields
 
 
 def _whole(value: bool | int | Fraction) -> bool | int:

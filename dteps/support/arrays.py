@@ -14,13 +14,19 @@ Objects = NDArray[Any]  # of gmpy2.mpq, and math.inf where values can be infinit
 
 def spans(first: Ints, rows: Ints) -> Ints:
     """The ranges `first[r]:first[r + 1]` of the given rows, one after the other."""
-    lengths = first[rows + 1] - first[rows]
-    return np.repeat(first[rows] - offsets(lengths)[:-1], lengths) + np.arange(lengths.sum())
+    starts = first[rows]
+    lengths = first[rows + 1] - starts
+    ends = np.cumsum(lengths, dtype=np.int64)
+    found = np.repeat(starts + lengths - ends, lengths)
+    found += np.arange(len(found))
+    return found
 
 
 def offsets(lengths: Ints) -> Ints:
     """Where consecutive ranges of these lengths begin, and where the last one ends."""
-    return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
+    begins = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, dtype=np.int64, out=begins[1:])
+    return begins
 
 
 def distinct(columns: Sequence[Ints], length: int) -> tuple[Ints, Ints]:

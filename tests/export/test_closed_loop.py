@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import random
 import re
 from fractions import Fraction
@@ -19,7 +20,10 @@ from dteps.problem.instance import load
 from dteps.support.observer import Observer
 from dteps.support.tolerance import Tolerance
 from dteps.tree.tree import Action, Leaf, Split, Tree
+from tests.oracle.compare import agree
 from tests.oracle.prism import double_values, needs_prism
+from tests.oracle.random_cases import random_case
+from tests.oracle.trees import tree_value
 
 RELAY = Path(__file__).parents[1] / "language" / "relay.jani"
 PAIR = """
@@ -333,3 +337,23 @@ def test_prism_finds_the_certified_value(closed, case):
     query = re.search(r"^// Check: (.*)", path.read_text(), re.M)[1]
     found = sorted(double_values(path, query, engine="sparse"))
     assert found == pytest.approx(list(map(float, values)), rel=1e-9)
+
+
+@needs_prism
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_prism_finds_the_value_of_random_trees_on_random_models(tmp_path):
+    for seed in range(int(os.environ.get("DTEPS_RANDOM_MODELS", 3))):
+        case = random_case(seed)
+        (tmp_path / "m.prism").write_text(case.model)
+        instance = load(tmp_path / "m.prism", case.property)
+        path = write_closed_loop(Tree.loads(case.tree), instance, tmp_path)
+        query = re.search(r"^// Check: (.*)", path.read_text(), re.M)[1]
+        if "e-" in case.model:  # PRISM's doubles cannot hold such probabilities
+            query = "P=? [X true]"
+        found = double_values(path, query, engine="sparse")
+        wanted = (
+            [1] * len(found)
+            if "e-" in case.model
+            else tree_value(case.mdp, case.property, case.tree)
+        )
+        assert agree(wanted, found), seed

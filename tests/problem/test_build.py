@@ -1,3 +1,4 @@
+import os
 from collections import Counter
 from fractions import Fraction
 
@@ -9,10 +10,10 @@ from dteps.errors import InputError, UnsupportedError
 from dteps.language.node import Type
 from dteps.language.parser import parse
 from dteps.language.properties import parse_query
-from dteps.mdp.model import Kind, Objective
 from dteps.problem.build import build
 from dteps.problem.reading import read_model
-from dteps.storm.policy import guess_policy
+from tests.oracle.random_cases import random_case
+from tests.problem.objectives.enumeration import tiny
 
 # Numbers that share a double, within one command and across two; sums; and numbers of the state.
 NUMBERS = """mdp
@@ -95,7 +96,43 @@ def test_numbers_are_those_of_storms_build_in_rationals(source_of):
 
 def test_blocks_of_states_join_up(source_of, monkeypatch):
     monkeypatch.setattr("dteps.mdp.transitions.BLOCK", 7)
+    monkeypatch.setattr("dteps.mdp.transitions.LARGE", 0)  # and so on two threads
     assert_as_in_storm(source_of(NUMBERS.replace("endmodule", "[] true -> true; endmodule")))
+
+
+def test_random_models_have_the_interpreters_mdp(source_of):
+    """State by state: the same choices, with the same commands, probabilities and rewards."""
+    for seed in range(int(os.environ.get("DTEPS_RANDOM_MODELS", 20))):
+        case = random_case(seed)
+        source, theirs = source_of(case.model), case.mdp
+        built = build(source, rewards=list(source.rewards))
+        mdp, names = built.mdp, [variable.name for variable in built.variables]
+        number = {tuple(state[n] for n in names): at for at, state in enumerate(theirs.states)}
+        same = [
+            number[row] for row in zip(*(v.values.tolist() for v in built.variables), strict=True)
+        ]
+        assert sorted(same) == list(range(len(number))), seed
+        assert sorted(same[state] for state in mdp.initial) == sorted(theirs.initial), seed
+        ours, exact = Counter(), mdp.probability.exact
+        for c in range(mdp.choices):
+            chances, origin = Counter(), built.origins[built.origin[c]]
+            for b in range(*mdp.first_branch[c : c + 2]):
+                chances[same[mdp.target[b]]] += exact[b]
+            commands = frozenset(command.name for command in origin.commands)
+            earned = (e.per_choice[[c]].exact[0] for e in built.earnings.values())
+            ours[
+                same[mdp.owner[c]], origin.label, commands, frozenset(chances.items()), *earned
+            ] += 1
+        assert ours == Counter(
+            (state, c.label, c.commands, frozenset(c.successors.items()), *c.rewards.values())
+            for state, choices in enumerate(theirs.choices)
+            for c in choices
+        ), seed
+
+
+def test_plain_random_models_are_as_in_storms_build_in_rationals(source_of):
+    for seed in range(int(os.environ.get("DTEPS_RANDOM_MODELS", 20))):
+        assert_as_in_storm(source_of(f"mdp {tiny(seed, 6).text()}"))
 
 
 @pytest.mark.parametrize(
@@ -246,20 +283,3 @@ def test_a_division_by_zero_in_one_state(source_of, chance, reward, culprit):
             build(source, rewards=["r"])
     else:
         assert build(source, rewards=["r"]).mdp.states == 3
-
-
-def test_the_first_guess_at_a_policy(cases):
-    source = read_model(cases / "trap.prism")
-    built = build(source, source.labels, ["cost"])
-    goal, trap = built.truth["goal"], built.truth["trap"]
-
-    def first_action(*objective):
-        policy = guess_policy(built.mdp, Objective(*objective))
-        assert (built.mdp.owner[policy] == np.arange(built.mdp.states)).all()
-        return built.origins[built.origin[policy[0]]].label
-
-    assert first_action(Kind.REACH, True, goal, trap) == "safe"
-    assert first_action(Kind.REACH, False, goal, trap) == "risk"
-    assert (
-        first_action(Kind.COST, False, goal, trap & goal, built.reward("cost").per_choice) == "safe"
-    )

@@ -23,7 +23,10 @@ LEAK = Fraction(1, 2**20)
 
 
 def reduce_average(problem: Problem) -> Reduced:
-    """A tree loses on its way by heading for a worse component, and in it by worse choices."""
+    """Of the problem's objective, only the reward and the direction count.
+
+    A tree loses on its way by heading for a worse component, and in it by worse choices.
+    """
     mdp, objective = problem.mdp, problem.objective
     values, gains = _solve(mdp, objective)
     regret = shortfalls(mdp, Rationals.zeros(mdp.choices), values, ~gains.inside)

@@ -36,7 +36,7 @@ def reduced(task: Task, problem: Problem, others: Sequence[Objective]) -> Reduce
         pairs = zip(task.parts[1:], others, strict=True)
         constraints = [Constraint(p.query.text, x, p.threshold) for p, x in pairs if p.threshold]
         return reduce_constrained(problem, constraints)
-    if objective.kind is Kind.AVERAGE:
+    if task.query.average:
         return reduce_average(problem)
     if task.discount < 1:
         return reduce_discounted(problem, task.discount)
@@ -77,5 +77,5 @@ def _objective(task: Task, built: Built) -> Objective:
     else:  # T counts every step, and S those from a state in which its condition holds
         counts = built.truth[str(query.path)] if query.operator == "S" else ~nowhere
         reward = Rationals.of([0, 1])[counts[mdp.owner].astype(np.int32)]
-    kind = Kind.AVERAGE if query.average else Kind.COST if query.path else Kind.TOTAL
+    kind = Kind.COST if query.path and not query.average else Kind.TOTAL
     return Objective(kind, query.maximize, goal, nowhere, reward)
