@@ -86,8 +86,8 @@ class Program:
             action = f"a{number}" if len(move.parties) > 1 else ""
             for party in move.parties:
                 going = simplified("!", stop) if party is move.parties[0] else TRUE
-                commands = (self._command(action, step, going) for step in party)
-                modules[party[0].commands[0].module] += commands
+                lines = (self._command(action, step, going) for step in party)
+                modules[party[0].commands[0].module] += lines
         # In a deadlock, Storm would drop the state's reward.
         yield f"module idle spare : bool{' init false' * plain}; [] true -> true; endmodule"
         for number, commands in enumerate(modules.values()):

@@ -348,12 +348,5 @@ def test_prism_finds_the_value_of_random_trees_on_random_models(tmp_path):
         instance = load(tmp_path / "m.prism", case.property)
         path = write_closed_loop(Tree.loads(case.tree), instance, tmp_path)
         query = re.search(r"^// Check: (.*)", path.read_text(), re.M)[1]
-        if "e-" in case.model:  # PRISM's doubles cannot hold such probabilities
-            query = "P=? [X true]"
-        found = double_values(path, query, engine="sparse")
-        wanted = (
-            [1] * len(found)
-            if "e-" in case.model
-            else tree_value(case.mdp, case.property, case.tree)
-        )
-        assert agree(wanted, found), seed
+        wanted = tree_value(case.mdp, case.property, case.tree)
+        assert agree(wanted, double_values(path, query, engine="sparse")), seed
