@@ -112,6 +112,22 @@ def test_api():
     assert scope["outcome"].tree == scope["result"].tree
 
 
+def test_tables():
+    output, languages = "", set()
+    for language, code in blocks("guide/tables.md"):
+        languages.add(language)
+        if language == "csv":
+            Path("tank.csv").write_text(code)
+        elif language == "sh":
+            command = code.replace("python -m dteps", "python -m dteps tracking=none")
+            output = subprocess.check_output(["bash", "-ec", command], text=True)
+        elif language == "text":
+            assert code in output
+        else:
+            exec(code, {})
+    assert languages == {"csv", "sh", "text", "python"}
+
+
 def test_tree_format():
     [(_, tree)] = blocks("reference/tree-format.md")
     assert Tree.loads(tree).decide({"y": 0}) == "right"
