@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from dteps.learn.estimator import TreeClassifier
     from dteps.pipeline.check import Check
     from dteps.pipeline.compress import Compressed
+    from dteps.problem.array_model import ArrayModel
     from dteps.table.check import TableCheck
     from dteps.tree.tree import Tree
 
 moved.serve()
 
 __all__ = [
+    "ArrayModel",
     "Check",
     "Compressed",
     "InputError",
@@ -36,6 +38,7 @@ __all__ = [
 
 # Imported on first use: Storm, numba and scikit-learn take seconds to load.
 _HOMES = {
+    "ArrayModel": "dteps.problem.array_model",
     "Check": "dteps.pipeline.check",
     "Compressed": "dteps.pipeline.compress",
     "Result": "dteps.certify.result",

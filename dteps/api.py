@@ -14,6 +14,7 @@ from dteps.learn.predicates import Axis, Relational
 from dteps.pipeline import check as checking
 from dteps.pipeline.compress import Compressed, TableRun
 from dteps.pipeline.run import Run
+from dteps.problem.array_model import source_of
 from dteps.search.search import Search
 from dteps.support.observer import Observer
 from dteps.support.tolerance import Tolerance
@@ -32,7 +33,7 @@ EFFORT = {"quick": 0.2, "default": 1.0, "thorough": 5.0}
 
 
 def synthesize(
-    model: File,
+    model: Any,
     property: str | None = None,
     eps: Eps = 1e-2,
     *,
@@ -44,9 +45,10 @@ def synthesize(
     max_nodes: int | None = None,
     seed: int = 0,
 ) -> Result:
-    """A small tree for a PRISM or JANI model, certified to be within `eps` of optimal.
+    """A small tree for a model, certified to be within `eps` of optimal.
 
-    The arguments mean what the command line's keys of the same name do.
+    `model` is a file, an `ArrayModel` or a tabular environment of Gymnasium.
+    The other arguments mean what the command line's keys of the same name do.
     """
     _require_integer("seed", seed, 0)
     if max_nodes is not None:
@@ -62,7 +64,7 @@ def synthesize(
 
 def check(
     tree: Tree | File,
-    model: File,
+    model: Any,
     property: str | None = None,
     eps: Eps = 1e-2,
     *,
@@ -128,7 +130,7 @@ class _Warnings(Observer):
 
 
 def _problem(
-    model: File,
+    model: Any,
     property: str | None,
     eps: Eps,
     constants: Constants,
@@ -138,7 +140,7 @@ def _problem(
 ) -> dict[str, Any]:
     _require("fallback", fallback, ("uniform", "forbid"))
     return {
-        "model": Path(model).expanduser(),
+        "model": source_of(model),
         "property": property,
         "constants": constants,
         "properties": None if properties is None else Path(properties).expanduser(),

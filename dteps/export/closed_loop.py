@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dteps.errors import UnsupportedError
 from dteps.support.files import write_atomically
 
 if TYPE_CHECKING:
@@ -25,7 +26,9 @@ def write_closed_loop(tree: "Tree", instance: "Instance", directory: Path, claim
     from dteps.export.closed_loop_plan import Plan
     from dteps.export.closed_loop_prism import prism_text
 
-    plan, source = Plan(tree, instance), instance.source
+    if (source := instance.source).language == "listing":
+        raise UnsupportedError(f"no closed loop was written: {source.path.name} has no commands")
+    plan = Plan(tree, instance)
     several = " in the initial state with the largest gap" * (len(instance.built.mdp.initial) > 1)
     header = [
         f"The model {source.path.name} under a decision tree for {instance.property}",

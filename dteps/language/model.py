@@ -163,7 +163,7 @@ class Reward:
 class Model:
     path: Path
     text: str
-    language: str  # "prism" or "jani"
+    language: str  # "prism", "jani", or "listing" for a model that lists its states
     scope: Scope
     variables: tuple[Declaration, ...]
     commands: tuple[Command, ...]
@@ -242,6 +242,10 @@ class Model:
         expect(resolved, wanted, role, e)
         self.scope.require_values([resolved])
         return resolved
+
+    def spelled(self, e: Expression) -> str:
+        """A condition of a property as a tree file holds it: over variables and constants."""
+        return str(self.resolve(e, Type.BOOL, "a guard"))
 
     def number(self, e: Expression, role: str) -> Fraction:
         """The value of a part of a property that reads constants only."""

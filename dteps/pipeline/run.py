@@ -22,6 +22,7 @@ from dteps.pipeline.cache import SolveCache
 from dteps.pipeline.options import Guarantee, Learning, Searching
 from dteps.pipeline.threshold import tolerance_for
 from dteps.problem.instance import Instance
+from dteps.problem.reading import Source
 from dteps.search.candidate import Candidate
 from dteps.search.search import Search
 from dteps.support.observer import Observer
@@ -32,7 +33,7 @@ from dteps.tree.tree import Tree
 
 @dataclass(frozen=True)
 class Run:
-    model: Path
+    model: Source
     property: str | None
     constants: Mapping[str, Any] | str = ""
     properties: Path | None = None

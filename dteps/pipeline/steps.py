@@ -21,6 +21,7 @@ from dteps.evaluate.evaluator import Evaluator
 from dteps.learn.predicates import Axis
 from dteps.learn.pruning import GreedyPruning
 from dteps.learn.samples import Samples
+from dteps.learn.twins import refuse_twins
 from dteps.learn.vocabulary import Vocabulary
 from dteps.learn.weights import Uniform
 from dteps.mdp import solution as solver
@@ -29,6 +30,7 @@ from dteps.pipeline.cache import SolveCache
 from dteps.pipeline.options import Guarantee, Learning, Searching
 from dteps.problem.fit import require_fit
 from dteps.problem.instance import Instance
+from dteps.problem.reading import Source
 from dteps.problem.recent import load_recent
 from dteps.search.candidate import Candidate
 from dteps.support.observer import Observer
@@ -40,7 +42,7 @@ from dteps.version import __version__
 
 
 def load(
-    model: Path,
+    model: Source,
     property: str | None,
     constants: Mapping[str, Any] | str,
     properties: Path | None,
@@ -230,6 +232,8 @@ def _learned(
     if not weight[dataset.states].all() and evaluator.excess(draft) > 1:
         observer.warn("the states without weight matter: learning again with uniform weights")
         return again(impurity=Uniform())
+    if instance.built.listed is not None and evaluator.excess(draft) > 1:
+        refuse_twins(samples, vocabulary, instance)
     about = {
         "model": Path(instance.source.path).name,
         "digest": instance.source.digest,

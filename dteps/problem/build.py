@@ -1,11 +1,15 @@
 """The one build of a model: Storm finds its states, and its own expressions give all the rest."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dteps.errors import InputError, UnsupportedError
+from dteps.formats.listing import DOUBLE_ROUNDING
+from dteps.formats.model import ListedModel, exact_column
+from dteps.formats.reached import reached
 from dteps.language.expression import FALSE, Expression
 from dteps.language.model import Model
 from dteps.language.parser import parse
@@ -14,7 +18,7 @@ from dteps.language.steps import Move, moves
 from dteps.language.tokens import Place
 from dteps.mdp.audit import Adjustments, Audit, Rows
 from dteps.mdp.graph import reachable
-from dteps.mdp.model import LARGEST, Mdp, too_large
+from dteps.mdp.model import LARGEST, Mdp, Rationals, too_large
 from dteps.mdp.problem import Origin, Variable
 from dteps.mdp.states import States
 from dteps.mdp.transitions import BLOCK, Earnings, MissingState, Transitions, transitions
@@ -35,6 +39,8 @@ class Built:
     earnings: dict[str, Earnings]  # per reward structure
     adjustments: Adjustments
     deadlocks: int
+    distribution: Rationals | None = None  # per initial state, if the start is drawn
+    listed: Ints | None = None  # each state's number, in a model that lists its states
 
     def reward(self, name: str) -> Earnings:
         """The empty name stands for the structure that `R` means."""
@@ -42,12 +48,13 @@ class Built:
 
     def holds(self, predicate: str) -> Bools:
         """Per state."""
-        values = self.source.constants | {v.name: v.values for v in self.variables}
-        truth = self.source.typed(parse(predicate)).evaluate(values)
-        return np.broadcast_to(truth, self.mdp.states)
+        test = self.source.typed(parse(predicate))
+        read = {v.name: exact_column(v.values) for v in self.variables if v.name in test.names}
+        return np.broadcast_to(test.evaluate(self.source.constants | read), self.mdp.states)
 
     def starting_in(self, states: Bools) -> "Built":
-        return replace(self, mdp=replace(self.mdp, initial=np.flatnonzero(states).astype(np.int32)))
+        mdp = replace(self.mdp, initial=np.flatnonzero(states).astype(np.int32))
+        return replace(self, mdp=mdp, distribution=None)
 
 
 def build(
@@ -62,6 +69,8 @@ def build(
     A state that is not explored has one choice, a loop without commands, as a deadlock has.
     """
     names = list(dict.fromkeys(map(model.reward_name, rewards)))
+    if isinstance(model, ListedModel):
+        return _from_listing(model, conditions, names, stop, observer or Observer())
     model.scope.require_values(e for name in names for e in model.rewards[name].expressions())
     steps = moves(model, names)
     found = explore(model, steps, stop)
@@ -76,7 +85,9 @@ def build(
     truth = {text: _truth(audit, condition) for text, condition in conditions.items()}
     for name, earnings in result.earnings.items():
         _check_rewards(name, earnings, model)
-    for warning in _warnings(audit, result.deadlocks):
+    first = [f"the state {audit.states.describe(state)}" for state in result.deadlocks[:1]]
+    warnings = _warnings(model, first, len(result.deadlocks), audit.adjustments)
+    for warning in warnings + [f"{audit.doubt}."] * bool(audit.doubt):
         (observer or Observer()).warn(warning)
     variables = tuple(_variables(model, found.columns))
     return Built(
@@ -89,6 +100,43 @@ def build(
         result.earnings,
         audit.adjustments,
         len(result.deadlocks),
+    )
+
+
+def _from_listing(
+    model: ListedModel,
+    conditions: Mapping[str, Expression],
+    rewards: list[str],
+    stop: Expression,
+    observer: Observer,
+) -> Built:
+    """Nothing is left to explore, but the same states are left out."""
+    listing = model.listing
+    live = np.zeros(listing.mdp.states, bool)  # a fault counts only once its state is reached
+    states, result = reached(model, rewards, ~model.truth(stop, live))
+    live[states] = True
+    truth = {text: model.truth(condition, live)[states] for text, condition in conditions.items()}
+    for name, earnings in result.earnings.items():
+        _check_rewards(name, earnings, model)
+    stuck = states[result.deadlocks]
+    if "deadlock" in listing.labels:  # those that the source marks are no surprise
+        stuck = stuck[~listing.labels["deadlock"][stuck]]
+    first = [model.describe(state) for state in stuck[:1]]
+    scaling = listing.scaling if abs(listing.scaling.excess) > DOUBLE_ROUNDING else Adjustments()
+    for warning in _warnings(model, first, len(stuck), scaling):
+        observer.warn(warning)
+    return Built(
+        model,
+        result.mdp,
+        tuple(_variables(model, {name: column[states] for name, column in model.columns.items()})),
+        result.origins,
+        result.origin,
+        truth,
+        result.earnings,
+        listing.scaling,
+        len(result.deadlocks),
+        listing.distribution,
+        states,
     )
 
 
@@ -120,9 +168,9 @@ def _variables(model: Model, columns: Mapping[str, Ints]) -> list[Variable]:
     variables = []
     for declared in model.variables:
         values, (low, high) = columns[declared.name], model.ranges[declared.name]
-        low = int(values.min()) if low is None else low
-        high = int(values.max()) if high is None else high
-        if values.dtype != bool:
+        low = math.floor(values.min()) if low is None else low
+        high = math.ceil(values.max()) if high is None else high
+        if values.dtype.kind in "iu":
             values = values.astype(np.min_scalar_type(min(low, -high - 1, -1)), copy=False)
         variables.append(
             Variable(declared.name, values, low, high, declared.module, declared.family)
@@ -135,14 +183,13 @@ def _check_rewards(name: str, earnings: Earnings, model: Model) -> None:
         raise too_large(f'{model.path}: a reward of the structure "{name}"')
 
 
-def _warnings(audit: Audit, deadlocks: Ints) -> list[str]:
-    warnings = list(audit.model.warnings)
-    if len(deadlocks):
-        others = f" and in {len(deadlocks) - 1} more" if len(deadlocks) > 1 else ""
-        warnings.append(
-            f"deadlock: no command is enabled in the state {audit.states.describe(deadlocks[0])}"
-            f"{others}. The model stays there for ever, and earns no action reward."
-        )
+def _warnings(model: Model, first: list[str], deadlocks: int, scaling: Adjustments) -> list[str]:
+    """`first` names the first deadlock, if there is one."""
+    others = f" and in {deadlocks - 1} more" if deadlocks > 1 else ""
+    stuck = "The model stays there for ever, and earns no action reward."
     adjusted = "The certificate is for the model so adjusted."
-    warnings += [f"{line}. {adjusted}" for line in audit.adjustments.describe()]
-    return warnings + [f"{audit.doubt}."] * bool(audit.doubt)
+    return [
+        *model.warnings,
+        *(f"deadlock: no command is enabled in {state}{others}. {stuck}" for state in first),
+        *(f"{line}. {adjusted}" for line in scaling.describe()),
+    ]

@@ -4,6 +4,8 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from operator import mul
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,9 @@ from dteps.problem.objectives.kinds import pose, reduced
 from dteps.problem.objectives.reduction import Stated
 from dteps.problem.posed import Posed
 from dteps.problem.product import Product
+from dteps.problem.reading import Source
 from dteps.problem.recheck import recheck
+from dteps.problem.start import from_start, with_start
 from dteps.problem.task import Task, read_task
 from dteps.support.arrays import Bools, Ints
 from dteps.support.observer import Observer
@@ -76,7 +80,11 @@ class Instance:
             return None
         mdp = self.problem.mdp
         selected = selected & np.isin(np.arange(mdp.states), states)[mdp.owner]
+        selected = selected[: self.product.mdp.choices]  # without the step that draws the start
         values = recheck(self.task.ltl, self.built.mdp, self.built.truth, self.product, selected)
+        if self.built.distribution:
+            weights = (Fraction(str(weight)) for weight in self.built.distribution.exact)
+            values = [sum(map(mul, weights, values), Fraction(0))]
         return [1 - value if self.task.query.complement else value for value in values]
 
     @property
@@ -85,7 +93,7 @@ class Instance:
 
 
 def load(
-    model: Path | str,
+    model: Source,
     property: str | None,
     constants: Mapping | str = "",
     properties: Path | str | None = None,
@@ -99,7 +107,12 @@ def load(
 
 
 def _instance(task: Task, built: Built, posed: Posed) -> Instance:
-    problem, stated = reduced(task, posed.problem(built), posed.others)
+    problem, others, drawn = posed.problem(built), posed.others, built.distribution
+    if drawn and task.discount == 1:
+        problem, others = with_start(problem, drawn), tuple(map(from_start, others))
+    problem, stated = reduced(task, problem, others)
+    if drawn and task.discount < 1:  # the draw is not discounted
+        problem = with_start(problem, drawn)
     return Instance(task, built, problem, None if posed.plain(built) else posed.product, stated)
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from dteps.language.formula import Formula, atom, propositions, substitute
-from dteps.language.node import Type
 from dteps.mdp.model import Kind, Objective
 from dteps.problem.build import Built
 from dteps.problem.naming import Namer
@@ -29,7 +28,7 @@ class Abstraction:
         """With the automaton's state in each of its states, and the memory if a tree needs it."""
         built, meaning = self._built, {name: part for part, name in self.atoms.items()}
         automaton = Namer(self.formula, parity, self.letters, meaning).automaton(
-            lambda guard: str(built.source.resolve(guard.condition, Type.BOOL, "a guard")), taken
+            lambda guard: built.source.spelled(guard.condition), taken
         )
         # The product runs the automaton as the tree file will have it, guards and all.
         final = tuple(np.flatnonzero(parity.final).tolist())

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from dteps.problem.instance import Instance, load
+from dteps.problem.reading import Source
 from dteps.problem.task import read_task
 from dteps.support.observer import Observer
 
@@ -20,7 +21,7 @@ class _Warnings(Observer):
 
 
 def load_recent(
-    model: Path,
+    model: Source,
     property: str | None,
     constants: Mapping[str, Any] | str,
     properties: Path | None,
@@ -28,7 +29,8 @@ def load_recent(
 ) -> Instance:
     """As `load`. The files are read every time, since they may have changed."""
     task = read_task(model, property, constants, properties)
-    key = str(model), task.source.digest, repr(sorted(task.source.given.items())), task.text
+    source = task.source
+    key = source.path, source.digest, repr(sorted(source.given.items())), task.text
     if key not in _recent:
         _recent.clear()
         warnings = _Warnings()

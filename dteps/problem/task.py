@@ -16,7 +16,7 @@ from dteps.language.model import Model
 from dteps.language.node import Type
 from dteps.language.properties import parse_query
 from dteps.language.tokens import tokenize
-from dteps.problem.reading import read_model
+from dteps.problem.reading import Source, read_model
 from dteps.support.observer import Observer
 from dteps.support.tolerance import Threshold
 
@@ -146,7 +146,7 @@ def structure_name(structure: Structure, model: Model) -> str:
 
 
 def read_task(
-    model: Path | str,
+    model: Source,
     property: str | None,
     constants: Mapping | str = "",
     properties: Path | str | None = None,

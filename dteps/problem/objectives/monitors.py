@@ -65,7 +65,7 @@ def _automaton(
         if old != new and all(a in (OPEN, b) for a, b in zip(old, new, strict=True)):
             open_ = (cause(u, b) for u, a, b in zip(untils, old, new, strict=True) if a == OPEN)
             guard = join("&", *open_)
-            edges.append(Edge(source, str(task.resolve(guard)), target, words(guard)))
+            edges.append(Edge(source, task.source.spelled(guard.condition), target, words(guard)))
     flags = []
     for at, until in enumerate(untils):
         for status in (WON, LOST):
