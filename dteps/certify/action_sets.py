@@ -11,9 +11,11 @@ from dteps.evaluate.evaluator import Evaluator
 from dteps.evaluate.reduced import GONE, ReducedMdp
 from dteps.support.arrays import Floats, Ints
 from dteps.support.kernels import kernel
+from dteps.tree.draft import UNIFORM
 
 PASSES = 400  # at most; a set that has not failed by then is taken to survive
 PATIENCE = 6  # passes that go on merely because losses are still spreading
+GROWTH = 1.1  # per pass; a loss that grows faster is still on its way from far off
 FALLBACK, NOTHING = -1, -2  # in place of a choice
 TINY, HUGE = 1e-120, 1e150  # a probability that has underflowed, times HUGE, is lost in TINY
 
@@ -28,11 +30,29 @@ class ActionSets:
         bits = np.zeros((origins, 64 * self._words), bool)
         bits[:, :actions] = evaluator.selects.T
         self._offers = np.packbits(bits, axis=1, bitorder="little").view("<u8")
+        selects = evaluator.selects
+        self._origins = [int.from_bytes(np.packbits(row).tobytes(), "little") for row in selects]
+        # The uniform choice, and the actions that select something that no other one includes.
+        self.widest = 1 | sum(
+            1 << action
+            for action, own in enumerate(self._origins)
+            if not any(own != other and not own & ~other for other in self._origins)
+        )
         self._failing: list[int] = []
         self._surviving: list[int] = []
 
+    def closure(self, actions: int) -> int:
+        """With the actions that would give no state another option."""
+        if not (actions & 1 << UNIFORM or self._evaluator.reduced.forbid):
+            return actions  # a narrower action would bring in the fallback
+        offered = 0
+        for action, own in enumerate(self._origins):
+            offered |= own * (actions >> action & 1)
+        return actions | sum(1 << a for a, own in enumerate(self._origins) if not own & ~offered)
+
     def fails(self, actions: int) -> bool:
         """True is proved. False may only mean that the proof was not found."""
+        actions = self.closure(actions)
         if any(actions & known == actions for known in self._failing):
             return True
         if any(actions & known == known for known in self._surviving):
@@ -56,6 +76,34 @@ def _exceeds(
     path, chance = np.empty(size, np.int32), np.empty(size)
     cursor, end = np.empty(size, np.int64), np.empty(size, np.int64)
     before, work = np.zeros(len(starts)), size
+    first_choice, probability, origin = reduced.first_choice, reduced.probability, reduced.origin
+    regret, forbid, adversarial = reduced.regret, reduced.forbid, reduced.adversarial
+
+    def backup(low: int, high: int) -> tuple[float, int]:
+        """The least loss of a node's options, rounded down, and that option."""
+        least, best, mean, worst, lacking = np.inf, NOTHING, 0.0, 0.0, False
+        for word in range(len(chosen)):
+            missing = chosen[word]
+            for choice in range(low, high):
+                missing &= ~offers[origin[choice], word]
+            lacking |= missing != 0
+        for choice in range(low, high):
+            total = regret[choice]
+            for branch in range(first_branch[choice], first_branch[choice + 1]):
+                total += probability[branch] * loss[target[branch]]
+            if total < np.inf:
+                total = min(total * down, HUGE) if total > TINY else 0.0
+            mean, worst = mean + total, max(worst, total)
+            offered = high - low == 1
+            for word in range(len(chosen)):
+                offered |= offers[origin[choice], word] & chosen[word] != 0
+            if offered and total < least:
+                least, best = total, choice
+        fallback = worst if adversarial else mean / (high - low) * down
+        if lacking and not forbid and fallback < least:
+            least, best = fallback, FALLBACK
+        return least, best
+
     for turn in range(1, PASSES + 1):
         spreading = promising = False
         for index, start in enumerate(starts):
@@ -66,9 +114,9 @@ def _exceeds(
                 while at < end[depth] and visited[target[at]] == turn:
                     at += 1
                 if at == end[depth]:
-                    least, choice = _backup(reduced, offers, chosen, loss, node, down)
-                    low, high = reduced.first_choice[node], reduced.first_choice[node + 1]
-                    work += 25 + 6 * (first_branch[high] - first_branch[low])
+                    low, high = first_choice[node], first_choice[node + 1]
+                    least, choice = backup(low, high)
+                    work += 40 + 12 * (first_branch[high] - first_branch[low])
                     spreading |= loss[node] == 0 < least or loss[node] < least == np.inf
                     loss[node] = max(loss[node], least)
                     # No need to look further where this loss alone would refute the path to it.
@@ -84,44 +132,13 @@ def _exceeds(
                         continue
                 cursor[depth] = at + 1
                 depth += 1
-                path[depth], chance[depth] = target[at], chance[depth - 1] * reduced.probability[at]
+                path[depth], chance[depth] = target[at], chance[depth - 1] * probability[at]
                 cursor[depth], end[depth], visited[target[at]] = 0, 0, turn
             if loss[start] > allowance[index]:
                 return True, work
             hope = loss[start] + (loss[start] - before[index]) * (PASSES - turn)
-            promising |= hope > allowance[index]
+            promising |= hope > allowance[index] or loss[start] > GROWTH * before[index] > 0
             before[index] = loss[start]
         if not (promising or (spreading and (turn < PATIENCE or not before.any()))):
             break
     return False, work
-
-
-@kernel(inline="always")
-def _backup(
-    reduced: ReducedMdp, offers: Ints, chosen: Ints, loss: Floats, node: int, down: float
-) -> tuple[float, int]:
-    """The least loss of the node's options, rounded down, and that option."""
-    low, high = reduced.first_choice[node], reduced.first_choice[node + 1]
-    least, best, mean, worst, lacking = np.inf, NOTHING, 0.0, 0.0, False
-    for word in range(len(chosen)):
-        missing = chosen[word]
-        for choice in range(low, high):
-            missing &= ~offers[reduced.origin[choice], word]
-        lacking |= missing != 0
-    for choice in range(low, high):
-        total = reduced.regret[choice]
-        for at in range(reduced.first_branch[choice], reduced.first_branch[choice + 1]):
-            total += reduced.probability[at] * loss[reduced.target[at]]
-        if total < np.inf:
-            total = min(total * down, HUGE) if total > TINY else 0.0
-        mean, worst = mean + total, max(worst, total)
-        offered = high - low == 1
-        for word in range(len(chosen)):
-            offered |= offers[reduced.origin[choice], word] & chosen[word] != 0
-        if offered and total < least:
-            least, best = total, choice
-    if lacking and not reduced.forbid:
-        fallback = worst if reduced.adversarial else mean / (high - low) * down
-        if fallback < least:
-            least, best = fallback, FALLBACK
-    return least, best

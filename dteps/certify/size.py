@@ -84,10 +84,14 @@ class SizeBound:
         return lambda: self._counter.work < until and not self._observer.should_stop()
 
     def _enumerate(self, best: Draft, largest: int, work: float) -> Draft:
-        going, actions = self._grant(work), range(len(self._plain.selects))
+        granted, actions = self._grant(work), range(len(self._plain.selects))
         cores = [np.array([core >> action & 1 for action in actions], bool) for core in self._cores]
+        self._unsure = False
+
+        def going() -> bool:
+            return granted() and not self._unsure
+
         while self.nodes <= largest and self.nodes < len(best) and going():
-            self._unsure = False
             finding = enumerate_trees(
                 self.nodes, self._counter, self._vocabulary, self._refute, going, cores
             )
@@ -151,12 +155,12 @@ class SizeBound:
                     self._by_actions = 2 * fewest - 1
                     self.nodes = max(self.nodes, self._by_actions)
                 elif sets.fails(actions):
-                    # Actions that are in many cores go first, so that the new one differs.
+                    # The fallback goes first, then what is in many cores, so that this one differs.
                     others = sorted(
-                        bits(everything & ~actions),
-                        key=lambda bit: -sum(bool(core & bit) for core in self._cores),
+                        bits(everything & sets.widest & ~actions),
+                        key=lambda bit: (bit > 1, -sum(bool(core & bit) for core in self._cores)),
                     )
-                    self._cores.append(everything & ~grown(actions, others))
+                    self._cores.append(everything & ~sets.closure(grown(actions, others)))
                 else:
                     break
         except OutOfBudgetError:

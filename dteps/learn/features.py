@@ -66,7 +66,25 @@ class Condition:
         return np.asarray(self.expression.evaluate(values), bool)
 
 
-Feature = Term | Condition
+@dataclass(frozen=True)
+class Quantity:
+    """An integer expression, such as a count or a distance, tested like a `Term`."""
+
+    expression: Expression
+    equality: bool = False
+
+    @property
+    def complexity(self) -> tuple[int, int, int]:
+        return 1 + self.expression.comparisons, len(self.expression.names), 2
+
+    def evaluate(self, values: Mapping[str, Any]) -> Ints:
+        return np.array(self.expression.evaluate(values), np.int64)
+
+    def text(self, bound: int, equal: bool) -> str:
+        return f"{self.expression} {'=' if equal else '<='} {bound}"
+
+
+Feature = Term | Quantity | Condition
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,14 +97,20 @@ class Column:
 
     @property
     def equality(self) -> bool:
-        return isinstance(self.feature, Term) and self.feature.equality and len(self.values) > 2
+        return (
+            not isinstance(self.feature, Condition)
+            and self.feature.equality
+            and len(self.values) > 2
+        )
 
     def text(self, level: int, equal: bool) -> str:
         if isinstance(self.feature, Condition):
             expression = self.feature.expression
             return f"!({expression})" if level else str(expression)
         bound = int(self.values[level])
-        compares = any(factor < 0 for _, factor in self.feature.coefficients)
+        compares = isinstance(self.feature, Term) and any(
+            factor < 0 for _, factor in self.feature.coefficients
+        )
         if compares and not equal and bound < 0 and level + 1 < len(self.values):
             bound = min(0, int(self.values[level + 1]) - 1)  # the same rows, and nearer to x <= y
         return self.feature.text(bound, equal)
@@ -158,14 +182,14 @@ class Table:
             for index in self._alike[column.counts[::step].tobytes()]:
                 if np.array_equal(self.ranks[index], ranks if step == 1 else top - ranks):
                     twin = self.columns[index]
-                    if column.equality and isinstance(twin.feature, Term):
+                    if column.equality and not isinstance(twin.feature, Condition):
                         merged = replace(twin.feature, equality=True)
                         self.columns[index] = replace(twin, feature=merged)
                     return
         self.append(column, ranks)
 
 
-def _ranked(term: Term, numbers: Ints) -> Iterator[tuple[Column, Ints]]:
+def _ranked(term: Term | Quantity, numbers: Ints) -> Iterator[tuple[Column, Ints]]:
     """One column, or several with a window of the thresholds each if they do not fit in one."""
     low, high = int(numbers.min()), int(numbers.max())
     if high - low < MAX_LEVELS:

@@ -8,14 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dteps.search.climber import Climber
+from dteps.search.cegis import Cegis
 from dteps.support.observer import Observer
 
-WORK = 24e9
-PATIENCE_WORK = 0.25e9  # without a smaller tree, per node of the best
-PATIENCE_ROUNDS = 100  # likewise; this is what ends the search on small models
-SIDE_WORK = 1.5e9  # for each exhaustive search, and for tidying
-SURVEY_WORK = 200  # roughly, per branch of the reduced MDP
+WORK = 30e9  # in all, for a tree that is up to ORDINARY nodes above its lower bound
+ORDINARY, MOST = 100, 4  # beyond that the work grows with the root of the distance, up to MOST-fold
+# A method's turn ends after this much without a smaller tree, per node that there is to gain.
+# The rounds are what ends it on small models.
+PATIENCE_WORK, PATIENCE_ROUNDS = 0.1e9, 70
+TURNS = 8  # the whole work is enough for at least this many fruitless turns
+NEARLY_MINIMAL = 3  # times its distance from the bound is the most that a tree counts for
+SIDE_WORK = 1.5e9  # for simplifying, and for trying all trees of a tiny size
 
 
 @dataclass(frozen=True)
@@ -24,24 +27,19 @@ class Budget:
     observer: Observer
 
     def grant(
-        self, climber: Climber, work: float = SIDE_WORK, rounds: float = np.inf
+        self, learner: Cegis, work: float = SIDE_WORK, rounds: float = np.inf
     ) -> Callable[[], bool]:
         """Returns a function that says whether any of it is left."""
-        work = climber.work + self.effort * work
-        rounds = climber.round + self.effort * rounds
+        work = learner.work + self.effort * work
+        rounds = learner.round + self.effort * rounds
         stop = self.observer.should_stop
-        return lambda: climber.work < work and climber.round < rounds and not stop()
+        return lambda: learner.work < work and learner.round < rounds and not stop()
 
-    def over(self, work: int, idle_work: int, idle_rounds: int, nodes: int) -> bool:
-        patience = self.effort * nodes
-        return (
-            work >= self.effort * WORK
-            or idle_work >= patience * PATIENCE_WORK
-            or idle_rounds >= patience * PATIENCE_ROUNDS
-            or self.observer.should_stop()
-        )
+    def spent(self, work: int, nodes: int, bound: int) -> bool:
+        gain = min(max(1.0, ((nodes - bound) / ORDINARY) ** 0.5), MOST)
+        return nodes <= bound or work >= self.effort * WORK * gain or self.observer.should_stop()
 
-    def affords_annealing(self, climber: Climber) -> bool:
-        """It gets nowhere with fewer than a hundred surveys."""
-        surveys = 100 * SURVEY_WORK * len(climber.evaluator.reduced.target)
-        return self.effort * WORK > surveys and not self.observer.should_stop()
+    def stalled(self, idle_work: int, idle_rounds: int, nodes: int, bound: int) -> bool:
+        patience = self.effort * min(nodes, NEARLY_MINIMAL * (nodes - bound))
+        work = min(patience * PATIENCE_WORK, self.effort * WORK / TURNS)
+        return idle_work >= work or idle_rounds >= patience * PATIENCE_ROUNDS

@@ -1,12 +1,11 @@
 """Local changes to a draft, each the best of its kind on a weighted sample.
 
-Parents precede their children throughout. `dice` is the state of a random generator, followed by
-a count of the work done.
+Parents precede their children throughout. A `stream` holds the state of a linear congruential
+generator, and a count of the work done.
 """
 
 import numpy as np
 
-from dteps.evaluate.exploration import leaf_of
 from dteps.search.sample import Sample, Tests
 from dteps.support.arrays import Floats, Ints
 from dteps.support.kernels import kernel
@@ -14,22 +13,30 @@ from dteps.tree.draft import ACTION, ELSE, EQUAL, FEATURE, LEAF, LEVEL, THEN, Dr
 
 STATE, WORK = 0, 1
 TIE = 1e-7  # scores closer than this share of what is at stake are equal
-STEPS = 4  # on one sample
-DRIFT = 0.05  # see refit
-PLACES = 3  # on a path, at which to try an insertion
-HAZE = 0.6  # how far a removal may be from the cheapest
+STEPS = 4  # on one sample; more would fit the sample rather than the model
+DRIFT = 0.05  # the chance that a node changes to something as good, which crosses plateaus
+PLACES = 3  # on a path, at which to try an insertion; each costs a search for a test
+REMOVAL_NOISE = 0.6  # how far a removal may be from the cheapest, so that attempts differ
+LEAST_LUCK = 0.2  # an action's score is multiplied by this plus a number between 0 and 1
+GOOD_ENOUGH = 0.9  # of ε on the sample; the rest is left for the states outside it
 
 
 @kernel()
-def roll(dice: Ints) -> float:
+def uniform(stream: Ints) -> float:
     """Uniform in [0, 1)."""
-    dice[STATE] = dice[STATE] * 6364136223846793005 + 1442695040888963407
-    return ((dice[STATE] >> 24) & (2**39 - 1)) / 2.0**39
+    stream[STATE] = stream[STATE] * 6364136223846793005 + 1442695040888963407
+    return ((stream[STATE] >> 24) & (2**39 - 1)) / 2.0**39
 
 
 @kernel(inline="always")
-def cost_from(draft: Draft, node: int, sample: Sample, state: int) -> float:
-    return sample.cost[state, draft[leaf_of(draft, node, sample.bins, state), ACTION]]
+def action_of(draft: Draft, node: int, bins: Ints, row: int) -> int:
+    """The action that a row arrives at from this node. Unsigned indices spare a check each."""
+    at = np.uint64(node)
+    while draft[at, FEATURE] != LEAF:
+        value, level = bins[np.uint64(row), np.uint64(draft[at, FEATURE])], draft[at, LEVEL]
+        holds = (value == level) | ((value < level) & (draft[at, EQUAL] == 0))
+        at = np.uint64(draft[at, np.uint64(ELSE - holds)])
+    return draft[at, ACTION]
 
 
 @kernel(inline="always")
@@ -40,13 +47,14 @@ def passes(draft: Draft, node: int, bins: Ints, state: int) -> bool:
 
 @kernel()
 def best_test(
-    tests: Tests, bins: Ints, members: Ints, gain: Floats, dice: Ints
+    tests: Tests, bins: Ints, members: Ints, gain: Floats, noise: float, stream: Ints
 ) -> tuple[float, int, int, int, bool]:
     """The test that picks out the members with the largest sum of `gain`.
 
     Returns that sum; feature, level and equal; and whether they are those that fail the test.
+    It may miss the best by `noise`.
     """
-    first, noise = tests.first_slot, tests.noise
+    first, draws = tests.first_slot, tests.noise
     features = len(first) - 1
     sums = np.zeros(first[features])
     total = stake = 0.0
@@ -55,22 +63,22 @@ def best_test(
         if amount != 0:
             total += amount
             stake += abs(amount)
-            row = bins[state, :]
-            for feature in range(features):
-                sums[np.uint64(first[feature] + row[feature])] += amount
-            dice[WORK] += features
-    dice[WORK] += 3 * len(sums) + 10 * features
-    tie, shift = TIE * stake + 1e-300, int(roll(dice) * len(sums))
+            row = np.uint64(state)
+            for column in range(np.uint64(features)):
+                sums[np.uint64(first[column] + bins[row, column])] += amount
+            stream[WORK] += features
+    stream[WORK] += 3 * len(sums) + 10 * features
+    tie, shift = TIE * stake + noise + 1e-300, int(uniform(stream) * len(sums))
     best, found = -np.inf, (0.0, 0, 0, 0, False)
     for feature in range(features):
-        luck = tie * noise[shift + len(sums) - feature]
+        luck = tie * draws[shift + len(sums) - feature]
         below, equality = 0.0, tests.equality[feature]
         for slot in range(first[feature], first[feature + 1]):
             here = sums[slot]
             below += here
             ranged = max(below, total - below)
             single = max(here, total - here) if equality else -np.inf
-            score = max(ranged, single) + luck + 0.01 * tie * noise[shift + slot]
+            score = max(ranged, single) + luck + 0.01 * tie * draws[shift + slot]
             if score > best:
                 inside = here if single > ranged else below
                 level, flip = slot - first[feature], total - inside > inside
@@ -84,55 +92,54 @@ def best_test(
 @kernel()
 def preference(draft: Draft, sample: Sample, node: int, members: Ints) -> Floats:
     """What each member gains by going to the node's `then` rather than to its `else`."""
-    gain = np.empty(len(members))
+    gain, (bins, cost, _, weight) = np.empty(len(members)), sample
     for at, state in enumerate(members):
-        then = cost_from(draft, draft[node, THEN], sample, state)
-        gain[at] = sample.weight[state] * (
-            cost_from(draft, draft[node, ELSE], sample, state) - then
-        )
+        then = cost[state, action_of(draft, draft[node, THEN], bins, state)]
+        otherwise = cost[state, action_of(draft, draft[node, ELSE], bins, state)]
+        gain[at] = weight[state] * (otherwise - then)
     return gain
 
 
 @kernel()
-def refit(draft: Draft, sample: Sample, tests: Tests, drift: float, dice: Ints) -> Floats:
+def refit(draft: Draft, sample: Sample, tests: Tests, drift: float, stream: Ints) -> Floats:
     """Give each node the best test or action, with all others as they are. Returns the costs.
 
     A node that cannot do better still changes with probability `drift`, to something as good.
     """
-    bins, weight = sample.bins, sample.weight
-    size, actions = sample.cost.shape
+    bins, cost, _, weight = sample
+    size, actions = cost.shape
     order, costs = np.arange(size), np.empty(size)
     low, high = np.zeros(len(draft), np.int64), np.full(len(draft), size)
     for node in range(len(draft)):
         members = order[low[node] : high[node]]
-        dice[WORK] += 30 * len(members)
+        stream[WORK] += 30 * len(members)
         missed = 0.0
         if draft[node, FEATURE] == LEAF:
             for state in members:
-                missed += sample.cost[state, draft[node, ACTION]]
-            if missed > 0 or (len(members) and roll(dice) < drift):
+                missed += cost[state, draft[node, ACTION]]
+            if missed > 0 or (len(members) and uniform(stream) < drift):
                 sums = np.zeros(actions)
                 for state in members:
                     for action in range(actions):
-                        sums[action] += weight[state] * sample.cost[state, action]
-                dice[WORK] += (len(members) + 10) * actions // 2
+                        sums[action] += weight[state] * cost[state, action]
+                stream[WORK] += (len(members) + 10) * actions // 2
                 best = np.inf
                 for action in range(tests.first_action, actions):
-                    score = (sums[action] + 1e-200) * (1 + TIE * roll(dice))
+                    score = (sums[action] + 1e-200) * (1 + TIE * uniform(stream))
                     if score < best:
                         best, draft[node, ACTION] = score, action
             for state in members:
-                costs[state] = sample.cost[state, draft[node, ACTION]]
+                costs[state] = cost[state, draft[node, ACTION]]
             continue
         then, otherwise = draft[node, THEN], draft[node, ELSE]
         gain = preference(draft, sample, node, members)
         for at, state in enumerate(members):
             missed += max(0.0, -gain[at] if passes(draft, node, bins, state) else gain[at])
-        if missed > 0 or roll(dice) < drift:
-            _, feature, level, equal, flip = best_test(tests, bins, members, gain, dice)
+        if missed > 0 or uniform(stream) < drift:
+            _, feature, level, equal, flip = best_test(tests, bins, members, gain, 0.0, stream)
             if flip:
                 then, otherwise = otherwise, then
-            _set(draft, node, feature, level, equal, then, otherwise)
+            set_node(draft, node, feature, level, equal, then, otherwise)
         middle = 0
         for at in range(len(members)):
             if passes(draft, node, bins, members[at]):
@@ -144,7 +151,7 @@ def refit(draft: Draft, sample: Sample, tests: Tests, drift: float, dice: Ints) 
 
 
 @kernel()
-def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, dice: Ints) -> Draft:
+def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, stream: Ints) -> Draft:
     """Add a test and a leaf somewhere on the path of a state in which the draft errs."""
     bins, weight, cost = sample.bins, sample.weight, sample.cost
     size, actions = cost.shape
@@ -152,7 +159,7 @@ def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, dice: Ints
     for state in range(size):
         if costs[state] > 0:
             total += weight[state] * costs[state]
-            if roll(dice) * total <= weight[state] * costs[state]:
+            if uniform(stream) * total <= weight[state] * costs[state]:
                 culprit = state
     if culprit < 0:
         return draft
@@ -166,7 +173,7 @@ def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, dice: Ints
         depth += 1
     node, new = 0, len(draft)
     while True:
-        if draft[node, FEATURE] == LEAF or roll(dice) * depth < PLACES:
+        if draft[node, FEATURE] == LEAF or uniform(stream) * depth < PLACES:
             # Of the actions that suit the culprit, favour those that mend its neighbours too.
             mends = np.zeros(actions)
             for state in members:
@@ -174,30 +181,32 @@ def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, dice: Ints
                     for action in range(actions):
                         saved = max(0.0, costs[state] - cost[state, action])
                         mends[action] += weight[state] * saved
-                    dice[WORK] += actions
+                    stream[WORK] += actions
             chosen, most = -1, 0.0
             for action in range(tests.first_action, actions):
                 if cost[culprit, action] < costs[culprit]:
-                    score = mends[action] * (0.2 + roll(dice))
+                    score = mends[action] * (LEAST_LUCK + uniform(stream))
                     if score > most:
                         chosen, most = action, score
             if chosen >= 0:
                 for at, state in enumerate(members):
                     gain[at] = weight[state] * (costs[state] - cost[state, chosen])
-                won, feature, level, equal, flip = best_test(tests, bins, members, gain, dice)
-                won = won * (1 + TIE * roll(dice))
+                won, feature, level, equal, flip = best_test(
+                    tests, bins, members, gain, 0.0, stream
+                )
+                won = won * (1 + TIE * uniform(stream))
                 if won > best:
                     best, place = won, node
                     then, otherwise = (node, new + 1) if flip else (new + 1, node)
-                    _set(grown, new, feature, level, equal, then, otherwise)
-                    _set(grown, new + 1, LEAF, chosen, 0, 0, 0)
+                    set_node(grown, new, feature, level, equal, then, otherwise)
+                    set_node(grown, new + 1, LEAF, chosen, 0, 0, 0)
         if draft[node, FEATURE] == LEAF:
             break
         side, kept = passes(draft, node, bins, culprit), 0
         for state in members:
             members[kept] = state
             kept += passes(draft, node, bins, state) == side
-        dice[WORK] += 10 * len(members)
+        stream[WORK] += 10 * len(members)
         members, node = members[:kept], draft[node, THEN if side else ELSE]
     if place < 0:
         return draft
@@ -208,17 +217,17 @@ def insert(draft: Draft, sample: Sample, tests: Tests, costs: Floats, dice: Ints
 
 
 @kernel()
-def remove(draft: Draft, sample: Sample, surplus: int, dice: Ints) -> Draft:
+def remove(draft: Draft, sample: Sample, surplus: int, stream: Ints) -> Draft:
     """Replace a node by one of its children, at the least cost per node of the surplus."""
-    bins = sample.bins
+    bins, cost, _, weight = sample
     loss, size = np.zeros(len(draft)), np.ones(len(draft), np.int64)
     for state in range(len(bins)):
-        node, now = 0, cost_from(draft, 0, sample, state)
+        node, now = 0, cost[state, action_of(draft, 0, bins, state)]
         while draft[node, FEATURE] != LEAF:
             side = THEN if passes(draft, node, bins, state) else ELSE
             node, other = draft[node, side], draft[node, THEN + ELSE - side]
-            loss[node] += sample.weight[state] * (cost_from(draft, other, sample, state) - now)
-            dice[WORK] += 20
+            loss[node] += weight[state] * (cost[state, action_of(draft, other, bins, state)] - now)
+            stream[WORK] += 20
     best, place, heir = np.inf, 0, 0
     for node in range(len(draft) - 1, -1, -1):
         if draft[node, FEATURE] != LEAF:
@@ -226,14 +235,14 @@ def remove(draft: Draft, sample: Sample, surplus: int, dice: Ints) -> Draft:
             for side in (THEN, ELSE):
                 child = draft[node, side]
                 score = (loss[child] + 1e-100) / min(size[child] + 1, surplus + 2)
-                score += abs(score) * HAZE * roll(dice)
+                score += abs(score) * REMOVAL_NOISE * uniform(stream)
                 if score < best:
                     best, place, heir = score, node, draft[node, THEN + ELSE - side]
     return _redirected(draft, place, heir)
 
 
 @kernel(inline="always")
-def _set(
+def set_node(
     draft: Draft, node: int, feature: int, level: int, equal: int, then: int, otherwise: int
 ) -> None:
     draft[node, FEATURE], draft[node, LEVEL], draft[node, EQUAL] = feature, level, equal
@@ -263,7 +272,7 @@ def _redirected(draft: Draft, old: int, new: int) -> Draft:
 
 @kernel(nogil=True)
 def descend(
-    draft: Draft, sample: Sample, tests: Tests, size: int, rate: float, dice: Ints
+    draft: Draft, sample: Sample, tests: Tests, size: int, rate: float, stream: Ints
 ) -> Draft:
     """Look for a draft of at most `size` nodes that is within ε on the sample.
 
@@ -273,17 +282,17 @@ def descend(
     draft = draft.copy()
     for step in range(STEPS + 1):
         while len(draft) > size:
-            draft = remove(draft, sample, len(draft) - size, dice)
-        costs = refit(draft, sample, tests, DRIFT, dice)
+            draft = remove(draft, sample, len(draft) - size, stream)
+        costs = refit(draft, sample, tests, DRIFT, stream)
         total = 0.0
         for state in range(len(costs)):
             if costs[state] > 0:
                 share = sample.mass[state] * costs[state]
                 total += share
                 sample.weight[state] += rate * sample.mass[state] * min(1.0, share)
-        if total <= 0.9 or step == STEPS:
+        if total <= GOOD_ENOUGH or step == STEPS:
             break
-        draft = insert(draft, sample, tests, costs, dice)
+        draft = insert(draft, sample, tests, costs, stream)
         if len(draft) > size:
-            refit(draft, sample, tests, 0.0, dice)
+            refit(draft, sample, tests, 0.0, stream)
     return draft

@@ -42,12 +42,12 @@ def action_costs(
     ahead: Floats,
     nodes: Ints,
     scale: Floats,
-    toll: Floats,
+    penalty: Floats,
 ) -> Floats:
     """Per node and action: its regret and what the tree loses `ahead` of it, times `scale`.
 
     `offers` is [origins, actions]. Where `ahead` is negative the tree is untested, and a step
-    there costs the `toll`.
+    there costs the `penalty`.
     """
     cost = np.empty((len(nodes), offers.shape[1]))
     own = np.empty(offers.shape[0] + 1)
@@ -61,7 +61,7 @@ def action_costs(
                 later, chance = ahead[reduced.target[branch]], reduced.probability[branch]
                 loss += chance * (later if later >= 0 else ahead[node])
                 untested += chance * (later < 0)
-            own[choice - low] = min(loss * scale[at], WORST) + untested * toll[at]
+            own[choice - low] = min(loss * scale[at], WORST) + untested * penalty[at]
             least = min(least, own[choice - low])
         mean = worst = 0.0
         for choice in range(low, high):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from dteps.search import moves
+from dteps.search.iterated import perturbed
 from dteps.search.sample import Sample
 from dteps.search.sample import Tests as Slots
-from dteps.search.shrink import shaken
 from dteps.support.arrays import offsets
 from dteps.tree.draft import LEAF, compact, leaf
 
@@ -35,16 +35,16 @@ def costs(draft, sample):
     return np.array([cost[action(row)] for row, cost in zip(sample.bins, sample.cost, strict=True)])
 
 
-def grown(sample, slots, dice):
+def grown(sample, slots, stream):
     draft = leaf(0)
     for _ in range(5):
-        draft = moves.insert(draft, sample, slots, costs(draft, sample), dice)
+        draft = moves.insert(draft, sample, slots, costs(draft, sample), stream)
     return draft
 
 
 @seeds
 def test_best_test_is_the_best_of_all(seed):
-    sample, slots, dice = setting(seed)
+    sample, slots, stream = setting(seed)
     gain = sample.cost[:, 0] - 0.5
 
     def score(feature, level, equal, flip):
@@ -53,42 +53,42 @@ def test_best_test_is_the_best_of_all(seed):
 
     options = product(range(3), range(7), (0, 1), (False, True))
     best = max(score(*x) for x in options if EQUALITY[x[0]] or not x[2])
-    promised, *test = moves.best_test(slots, sample.bins, np.arange(60), gain, dice)
+    promised, *test = moves.best_test(slots, sample.bins, np.arange(60), gain, 0.0, stream)
     assert promised == pytest.approx(best) == score(*test)
 
 
 @seeds
 def test_insert_and_refit_never_cost_more(seed):
-    sample, slots, dice = setting(seed)
-    draft = grown(sample, slots, dice)
+    sample, slots, stream = setting(seed)
+    draft = grown(sample, slots, stream)
     before = costs(draft, sample) @ sample.weight
     assert len(draft) > 1
     assert before < costs(leaf(0), sample) @ sample.weight
-    returned = moves.refit(draft, sample, slots, 1.0, dice)
+    returned = moves.refit(draft, sample, slots, 1.0, stream)
     assert np.array_equal(returned, costs(draft, sample))
     assert returned @ sample.weight <= before + 1e-5
 
 
 @seeds
 def test_removing_undoes_a_lift_at_no_cost(seed):
-    sample, slots, dice = setting(seed)
-    draft = grown(sample, slots, dice)
-    moves.refit(draft, sample, slots, 0.0, dice)
+    sample, slots, stream = setting(seed)
+    draft = grown(sample, slots, stream)
+    moves.refit(draft, sample, slots, 0.0, stream)
     random = np.random.default_rng(seed)
-    lifted = next(x for x in (shaken(draft, random) for _ in range(99)) if len(x) > len(draft))
+    lifted = next(x for x in (perturbed(draft, random) for _ in range(99)) if len(x) > len(draft))
     assert np.array_equal(costs(lifted, sample), costs(draft, sample))
-    smaller = moves.remove(lifted, sample, 2, dice)
+    smaller = moves.remove(lifted, sample, 2, stream)
     assert len(compact(smaller)) == len(smaller) < len(lifted)
     assert costs(smaller, sample) @ sample.weight <= costs(draft, sample) @ sample.weight + 1e-9
 
 
 @seeds
 def test_descend_recovers_a_planted_tree(seed):
-    sample, slots, dice = setting(seed)
+    sample, slots, stream = setting(seed)
     label = np.where(sample.bins[:, 1] == 2, 1, np.where(sample.bins[:, 2] <= 3, 2, 3))
     sample.cost[:] = 2.0 * (np.arange(4) != label[:, None])
     draft = leaf(0)
     for _ in range(10):
-        draft = moves.descend(draft, sample, slots, 5, 1.0, dice)
+        draft = moves.descend(draft, sample, slots, 5, 1.0, stream)
     assert len(draft) == 5
     assert not costs(draft, sample).any()

@@ -5,75 +5,34 @@ from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import dteps
-from dteps.dataset.initial import Controller
-from dteps.evaluate.evaluator import Evaluator
-from dteps.learn.actions import Commands
-from dteps.learn.learners import TopDown
-from dteps.learn.predicates import Axis, Relational
-from dteps.learn.samples import Samples
-from dteps.learn.vocabulary import Vocabulary
 from dteps.mdp.model import Kind
-from dteps.mdp.solution import solve
 from dteps.pipeline.run import Run
-from dteps.search import anneal
-from dteps.search.candidate import Candidate
+from dteps.search.cutting import cuts
 from dteps.search.search import Search
 from dteps.support.observer import Observer
+from dteps.support.stages import Log
 from dteps.support.tolerance import Tolerance
-from tests.dataset.oracle import Oracle
+from dteps.tree.draft import leaf
 from tests.dataset.random_mdp import random_problem
+from tests.evaluate.small import FALLBACKS, Small
 
 ROBOT = Run(Path(dteps.__file__).parent / "models" / "robot.prism", 'Pmax=? [!"dead" U "repair"]')
 EXACT = replace(ROBOT, tolerance=Tolerance(Fraction(0)))
-
-
-def unreduced(problem, tolerance, forbid):
-    solution = solve(problem.mdp, problem.objective, exact=True)
-    dataset, states = Controller().build(solution, forbid), np.arange(problem.mdp.states)
-    vocabulary = Vocabulary.build(problem, states, [Axis(), Relational()], Commands(), dataset, 0)
-    table = problem.origin, vocabulary.row_of, vocabulary.bins, vocabulary.selects
-    evaluator = Evaluator(solution, tolerance, "forbid" if forbid else "uniform", *table)
-    samples = Samples.of(problem, dataset, vocabulary, np.ones(len(states)), forbid)
-    draft = TopDown().learn(samples, None, evaluator.excess, Observer())
-    return Candidate(draft, vocabulary, evaluator, dataset)
-
-
-def terms_of(problem, tolerance, forbid):
-    oracle = Oracle(problem.mdp, problem.objective)
-    controller = solve(problem.mdp, problem.objective, exact=True).controller
-    return oracle, oracle.values(tuple((c,) for c in controller)), tolerance, forbid
-
-
-def acceptable(candidate, draft, oracle, optimum, tolerance, forbid):
-    problem, tree = candidate.vocabulary.problem, candidate.vocabulary.tree(draft)
-    named = [
-        tuple(c for c in choices if "abc"[problem.origin[c]] == tree.leaves[number].action)
-        for choices, number in zip(oracle.choices, tree.route(problem.columns()), strict=True)
-    ]
-    controller = tuple(own or every for own, every in zip(named, oracle.choices, strict=True))
-    reach = oracle.chain(controller)[1]
-    reached = set().union(*(reach[start] for start in problem.mdp.initial))
-    if forbid and any(not named[s] and len(oracle.choices[s]) > 1 for s in reached):
-        return False
-    return oracle.within(controller, optimum, tolerance)
 
 
 @pytest.mark.parametrize("maximize", [True, False])
 @pytest.mark.parametrize("kind", Kind)
 def test_trees_are_within_eps_and_no_larger(kind, maximize):
     shrunk = 0
-    for seed in range(16):
+    for seed in range(12):
         problem = random_problem(seed, kind, maximize, size=8)
-        tolerance, forbid = Tolerance(Fraction(seed % 2, 20)), seed % 4 > 1
-        terms = terms_of(problem, tolerance, forbid)
-        start = unreduced(problem, tolerance, forbid)
-        found, _ = Search(0.2).shrink(start, seed, 1, Observer())
+        small = Small(problem, Tolerance(Fraction(seed % 2, 20)), FALLBACKS[seed % 3])
+        found, _ = Search(0.05).shrink(start := small.start, seed, 1, Observer())
         assert len(found.draft) <= len(start.draft)
-        assert acceptable(found, found.draft, *terms)
+        assert small.accepts(found.draft)
         shrunk += len(found.draft) < len(start.draft)
     assert shrunk
 
@@ -142,20 +101,32 @@ def test_where_nothing_is_at_stake_one_leaf_is_the_whole_frontier():
     assert (result.tree.nodes, result.certificate.gap) == (1, 0)
 
 
-def test_annealing_takes_part_in_a_run_and_in_a_frontier(monkeypatch):
-    sizes, begin = [], anneal.Annealer.__init__
-    monkeypatch.setattr(anneal, "SMALL", 3)
-    monkeypatch.setattr(anneal, "REACH", 1e6)
-    monkeypatch.setattr(
-        anneal.Annealer, "__init__", lambda *given: sizes.append(given[-1]) or begin(*given)
-    )
-    run = replace(ROBOT, tolerance=Tolerance.of("1e-5"), search=Search(0.1), workers=2)
-    result = run.execute(Observer())
-    assert result.certificate.ok and sizes[:2] == [result.tree.nodes - 2] * 2
+def test_a_tree_that_fails_its_certificate_gives_way_to_the_best_that_passes(monkeypatch, warnings):
+    def misled(self, start, *more):
+        monkeypatch.undo()
+        return replace(start, draft=leaf(0), history=(start.draft, leaf(1))), 0
 
-    sizes.clear()
-    gaps = [result.certificate.gap for result in run.frontier(Observer())]
-    assert sizes and gaps == sorted(set(gaps), reverse=True) and gaps[-1] == 0
+    monkeypatch.setattr(Search, "shrink", misled)
+    result = replace(EXACT, search=Search(0.3)).execute(warnings)
+    assert result.certificate.ok and len(warnings.messages) == 1
+    assert result.tree.nodes < replace(EXACT, search=None).execute(Observer()).tree.nodes
+
+
+def test_max_nodes_is_no_worse_than_a_cut_of_the_pipelines_tree():
+    pipeline = replace(EXACT, search=None)
+    start = next(pipeline.candidates(pipeline.prepare(Observer())[0], Log(Observer())))
+    smaller = list(cuts(start.draft, start.evaluator, lambda: False))
+    assert [len(draft) for _, draft in smaller] == list(range(len(start) - 2, 0, -2))
+    for gap, draft in smaller[-4:]:
+        result = replace(EXACT, max_nodes=len(draft), search=Search(0.05)).execute(Observer())
+        assert result.tree.nodes <= len(draft) and result.certificate.gap <= gap * (1 + 1e-6)
+
+
+def test_a_slow_leak_does_not_mislead_the_search(warnings):
+    marsh = Path(__file__).parents[2] / "benchmarks" / "irregular" / "marsh.prism"
+    run = Run(marsh, "Pmax=? [F home]", search=Search(0.05))
+    result = run.execute(warnings)
+    assert result.certificate.ok and result.tree.nodes < 90 and not warnings.messages
 
 
 def test_the_observer_gets_the_first_learned_tree_and_each_smaller_one():

@@ -6,7 +6,7 @@ import numpy as np
 
 from dteps.learn.vocabulary import Vocabulary
 from dteps.search import moves
-from dteps.search.climber import Climber
+from dteps.search.cegis import Cegis
 from dteps.search.sample import Sample
 from dteps.support.arrays import Floats, Ints, spans
 from dteps.tree.draft import (
@@ -30,11 +30,11 @@ def comparisons(draft: Draft, vocabulary: Vocabulary) -> int:
     return int(vocabulary.comparisons[draft[draft[:, FEATURE] != LEAF, FEATURE]].sum())
 
 
-def tidy(
-    climber: Climber, vocabulary: Vocabulary, draft: Draft, going: Callable[[], bool]
+def simplify(
+    learner: Cegis, vocabulary: Vocabulary, draft: Draft, going: Callable[[], bool]
 ) -> Draft:
     """Offer each node simpler tests or more available actions, and keep what ranks no worse."""
-    evaluator = climber.evaluator
+    evaluator = learner.evaluator
 
     def rank(trial: Draft) -> tuple[float, ...]:
         count, failed = evaluator.explore(trial, evaluator.allowance.max(initial=0.0))
@@ -50,13 +50,13 @@ def tidy(
         if not going():
             break
         if stale:
-            climber.follow(draft)
-            nodes, sample = climber.census(STATES)
+            learner.follow(draft)
+            nodes, sample = learner.uniform_sample(STATES)
         members = _arriving(draft, sample.bins, node)
         if draft[node, FEATURE] == LEAF:
-            trials = _other_actions(climber, draft, node, nodes[members], sample.cost[members])
+            trials = _other_actions(learner, draft, node, nodes[members], sample.cost[members])
         else:
-            trials = _other_tests(climber, vocabulary, draft, node, sample, members)
+            trials = _other_tests(learner, vocabulary, draft, node, sample, members)
         stale = False
         for trial in trials:
             if (score := rank(trial)) <= best and score[0] < np.inf:
@@ -77,17 +77,17 @@ def _arriving(draft: Draft, bins: Ints, node: int) -> Ints:
 
 
 def _other_actions(
-    climber: Climber, draft: Draft, node: int, nodes: Ints, cost: Floats
+    learner: Cegis, draft: Draft, node: int, nodes: Ints, cost: Floats
 ) -> Iterator[Draft]:
-    reduced, own = climber.evaluator.reduced, draft[node, ACTION]
+    reduced, own = learner.evaluator.reduced, draft[node, ACTION]
     origins = np.bincount(
-        reduced.origin[spans(reduced.first_choice, nodes)], minlength=len(climber.offers)
+        reduced.origin[spans(reduced.first_choice, nodes)], minlength=len(learner.offers)
     )
-    available, total = origins @ climber.offers, cost.sum(axis=0)
+    available, total = origins @ learner.offers, cost.sum(axis=0)
     # An action that is never available goes after the uniform choice, which is what it means.
     order = np.lexsort((np.round(total, 9), -available))
     order = order[: np.flatnonzero(order == own)[0]]
-    order = order[(total[order] <= total[own] + 1) & (order >= climber.tests.first_action)]
+    order = order[(total[order] <= total[own] + 1) & (order >= learner.tests.first_action)]
     for action in order[(available[order] > 0) | (order == UNIFORM)][:ALTERNATIVES]:
         trial = draft.copy()
         trial[node, ACTION] = action
@@ -95,7 +95,7 @@ def _other_actions(
 
 
 def _other_tests(
-    climber: Climber, vocabulary: Vocabulary, draft: Draft, node: int, sample: Sample, members: Ints
+    learner: Cegis, vocabulary: Vocabulary, draft: Draft, node: int, sample: Sample, members: Ints
 ) -> Iterator[Draft]:
     """The best test among ever more complex features, short of the node's own."""
     complexity = [column.feature.complexity[:2] for column in vocabulary.columns]
@@ -105,8 +105,8 @@ def _other_tests(
         if complexity[features - 1] >= own:
             break
         if complexity[features - 1] != complexity[features]:
-            tests = climber.tests._replace(first_slot=climber.tests.first_slot[: features + 1])
-            _, *test, flip = moves.best_test(tests, sample.bins, members, gain, climber.dice)
+            tests = learner.tests._replace(first_slot=learner.tests.first_slot[: features + 1])
+            _, *test, flip = moves.best_test(tests, sample.bins, members, gain, 0.0, learner.stream)
             trial = draft.copy()
             trial[node] = *test, *draft[node, [ELSE, THEN] if flip else [THEN, ELSE]]
             yield trial
