@@ -91,7 +91,6 @@ def compress(
     permissive: bool = False,
     predicates: Literal["relational", "axis"] = "relational",
     search: Effort = "default",
-    seed: int = 0,
 ) -> Compressed:
     """A small tree that agrees with a controller table on every row.
 
@@ -99,10 +98,9 @@ def compress(
     or are among the columns. The other arguments mean what the command line's keys do.
     """
     _require("predicates", predicates, ("relational", "axis"))
-    _require_integer("seed", seed, 0)
     layout = _layout(action_columns, categorical, permissive)
     families = (Axis(),) if predicates == "axis" else (Axis(), Relational())
-    run = TableRun(table, actions, layout, keep, families, _search(search), seed)
+    run = TableRun(table, actions, layout, keep, families, _search(search))
     return run.compress(_Warnings())
 
 

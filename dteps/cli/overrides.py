@@ -37,9 +37,17 @@ def rewrite(arguments: Iterable[str], sweep: bool) -> list[str]:
         elif name in TEXT_KEYS and value != "null" and not _QUOTED.fullmatch(value):
             values = split(value) if sweep and not name.startswith("hydra.") else [value]
             overrides.append(f"{key}={','.join(map(quote, values))}")
+        elif keys.TABLE_KEYS.get(name) is keys.names and not re.search(r"^null$|['\"]", value):
+            overrides.append(f"{key}={','.join(map(_names, split(value) if sweep else [value]))}")
         else:
             overrides.append(argument)
     return overrides
+
+
+def _names(value: str) -> str:
+    """A list of headings, with or without its brackets."""
+    listed = value[1:-1] if value.startswith("[") and value.endswith("]") else value
+    return f"[{','.join(quote(name) for name in split(listed) if name)}]"
 
 
 def _constants(value: str, sweep: bool) -> list[str]:

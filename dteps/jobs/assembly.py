@@ -48,7 +48,6 @@ def _perform_on_table(
         layout=Layout(**given),
         predicates=tuple(map(_create, settings.lists["predicates"])),
         search=_create(settings.options["search"]),
-        seed=settings.arguments["seed"],
         tree=settings.arguments["tree"],
     )
     exporters = tuple(map(_create, settings.lists["export"]))

@@ -65,7 +65,6 @@ class TableRun:
     keep: str | None = None  # by default "one", and in a check the tree's own
     predicates: Sequence[Family] = (Axis(), Relational())
     search: Search | None = field(default_factory=Search)
-    seed: int = 0
     tree: Path | None = None  # to check
 
     def __post_init__(self) -> None:
@@ -87,7 +86,7 @@ class TableRun:
             figures["nodes"] = len(draft)
         if self.search and len(draft) > learner.fewest_nodes:
             with log.stage("search") as figures:
-                search = RolloutSearch(learner.rows, self.search.effort, self.seed, observer)
+                search = RolloutSearch(learner.rows, self.search.effort, observer)
                 if search.run() < len(draft):
                     draft = learner.grow(search.test_for)
                 figures |= {"nodes": len(draft), "evaluations": search.evaluations}

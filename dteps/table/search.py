@@ -40,10 +40,10 @@ class _Known:
 
 
 class RolloutSearch:
-    def __init__(self, table: Rows, effort: float, seed: int, observer: Observer) -> None:
+    def __init__(self, table: Rows, effort: float, observer: Observer) -> None:
         self._table, self._effort, self._observer = table, effort, observer
         self._all = np.arange(len(table.kind), dtype=np.int32)
-        self._codes = np.random.default_rng(seed).integers(0, 2**64, len(self._all), np.uint64)
+        self._codes = np.random.default_rng(0).integers(0, 2**64, len(self._all), np.uint64)
         self._known: dict[int, _Known] = {}
         self._work, self._limit = 0, effort * WORK
         self.evaluations = 0

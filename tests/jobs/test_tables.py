@@ -30,6 +30,13 @@ def test_a_run_leaves_the_dataset_that_it_reads(dteps, tmp_path):
     assert (run.folder / "dataset.csv").exists() and (run.folder / "dataset.json").exists()
 
 
+@pytest.mark.parametrize("names", ["[Tür,u (m/s)]", "Tür, u (m/s)", "['Tür','u (m/s)']"])
+def test_headings_need_no_quotes(dteps, tmp_path, names):
+    (tmp_path / "t.csv").write_text("Tür,u (m/s),x\nzu,1,0\nauf,2,1\n", "utf-8")
+    run = dteps("task=compress", f"table={tmp_path / 't.csv'}", f"action_columns={names}")
+    assert "if x <= 0: (zu, 1)" in run.out
+
+
 def test_a_sweep(dteps, table):
     run = dteps("-m", "task=compress", *table, "keep=one,all")
     assert run.status == 0 and run.out.count(" rows ") == 2

@@ -76,7 +76,7 @@ def test_the_search_finds_the_smallest_tree_of_a_small_table(seed):
         passing = splitter.partition(table, part, *advice(part) or greedy_test(table, part, labels))
         return leaves(part[:passing], advice) + leaves(part[passing:], advice)
 
-    search = RolloutSearch(table, 0.3, 0, Observer())
+    search = RolloutSearch(table, 0.3, Observer())
     assert search.run() == 2 * fewest(tuple(rows)) - 1 == 2 * leaves(rows, search.test_for) - 1
     assert splitter.fewest_leaves(table, rows) <= fewest(tuple(rows))
     assert splitter.rollout(table, rows)[0] == leaves(rows, lambda part: None)
