@@ -61,7 +61,8 @@ def c_source(tree: Tree, variables: Ranges, about: str = "") -> str:
     def declared(text: str, identifier: str, name: str) -> str:
         return f"    {text}" + (syntax.comment(name) if identifier != name else "")
 
-    fields = [declared(f"long long {field[name]};", field[name], name) for name in field]
+    kind = {name: "double" if variables[name] == "real" else "long long" for name in field}
+    fields = [declared(f"{kind[name]} {field[name]};", field[name], name) for name in field]
     parts = {
         "about": syntax.comment(about).strip() + "\n" if about else "",
         "fields": "\n".join(fields) or "    int unused;",

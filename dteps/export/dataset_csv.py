@@ -23,7 +23,8 @@ def dataset_csv(problem: Problem, dataset: Dataset) -> tuple[bytes, dict[str, An
 
     file = io.BytesIO()
     file.write(f"#PERMISSIVE\n#BEGIN {len(problem.variables)} 1\n".encode())
-    np.savetxt(file, rows, fmt="%d", delimiter=",")
+    reals = (variable.values.dtype.kind == "f" for variable in problem.variables)
+    np.savetxt(file, rows, fmt=[*("%s" if real else "%d" for real in reals), "%d"], delimiter=",")
     return file.getvalue(), {
         "variables": [variable.name for variable in problem.variables],
         "actions": names.tolist(),

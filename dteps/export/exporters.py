@@ -8,6 +8,7 @@ from dteps.support.files import write_atomically
 
 if TYPE_CHECKING:
     from dteps.certify.result import Result
+    from dteps.export.predicates import Ranges
 
 
 class Exporter(Protocol):
@@ -102,7 +103,7 @@ def write_files(directory: Path, contents: Mapping[str, str | bytes]) -> list[Pa
     return [Path(directory) / name for name in contents]
 
 
-def _variables(result: "Result") -> dict[str, tuple[int, int] | None]:
+def _variables(result: "Result") -> "Ranges":
     """The model's own."""
     from dteps.export.predicates import ranges_of
 

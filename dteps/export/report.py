@@ -82,6 +82,8 @@ def _input(variable: Variable) -> Html:
     kind: dict[str, object] = {"type": "number", "min": variable.low, "max": variable.high}
     if variable.values.dtype == bool:
         kind = {"type": "checkbox"}
+    elif variable.values.dtype.kind == "f":
+        kind["step"] = "any"
     return tag("label", f"{variable.name} ", tag("input", **kind, **{"data-name": variable.name}))
 
 
@@ -178,7 +180,7 @@ def _test(predicates: Predicates, text: str) -> Any:
     """None for a predicate that integers cannot decide."""
 
     def nested(e: Expression, operands: list[Any]) -> Any:
-        if e.operator == "literal" and not isinstance(e.value, bool):
+        if e.operator == "literal" and not isinstance(e.value, bool | float):
             return ["integer", hex(abs(e.value)), e.value < 0]  # JSON's numbers are doubles
         return [e.operator, *operands] if operands else e.value
 

@@ -13,6 +13,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig
 
 from dteps.errors import InputError
+from dteps.formats.registry import companions
 from dteps.jobs import keys, schema
 from dteps.jobs.settings import PACKAGE, Outcome
 from dteps.jobs.spelling import label, quote
@@ -110,6 +111,7 @@ class Planner:
         if shared := [key for key in varied if key.startswith(("tracking", "outputs"))]:
             raise InputError(f"{shared[0]} holds for the whole sweep, so it cannot vary")
         inputs = [keys.path(values[key]) for key in keys.FILE_KEYS if values.get(key)]
+        inputs += [part for file in inputs for part in companions(file)]
         decisive = {key: value for key, value in values.items() if key not in _INDIFFERENT}
         return Job(
             number,

@@ -9,13 +9,17 @@ import numpy as np
 
 from dteps.language.expression import Expression
 from dteps.support.arrays import Bools, Ints
+from dteps.tree.thresholds import between_reals
 
 MAX_LEVELS = 65535
 
 
 @dataclass(frozen=True)
 class Term:
-    """A sum of integer variables with coefficients, tested by `<=` and, if `equality`, by `=`."""
+    """A sum of integer variables with coefficients, tested by `<=` and, if `equality`, by `=`.
+
+    A real variable stands alone, and is tested only by `<=`.
+    """
 
     coefficients: tuple[tuple[str, int], ...]
     equality: bool = False
@@ -26,6 +30,8 @@ class Term:
 
     def evaluate(self, values: Mapping[str, Any]) -> Ints:
         (name, factor), *rest = self.coefficients
+        if np.asarray(values[name]).dtype.kind == "f" and factor == 1 and not rest:
+            return np.asarray(values[name])
         total = np.multiply(values[name], factor, dtype=np.int64)
         for name, factor in rest:
             total += np.multiply(values[name], factor, dtype=np.int64)
@@ -107,6 +113,10 @@ class Column:
         if isinstance(self.feature, Condition):
             expression = self.feature.expression
             return f"!({expression})" if level else str(expression)
+        if self.values.dtype.kind == "f":
+            low, *higher = self.values[level : level + 2].tolist()
+            name = self.feature.coefficients[0][0]
+            return f"{name} <= {between_reals(low, higher[0] if higher else low + 1)}"
         bound = int(self.values[level])
         compares = isinstance(self.feature, Term) and any(
             factor < 0 for _, factor in self.feature.coefficients
@@ -192,7 +202,7 @@ class Table:
 def _ranked(term: Term | Quantity, numbers: Ints) -> Iterator[tuple[Column, Ints]]:
     """One column, or several with a window of the thresholds each if they do not fit in one."""
     low, high = int(numbers.min()), int(numbers.max())
-    if high - low < MAX_LEVELS:
+    if high - low < MAX_LEVELS and numbers.dtype.kind != "f":
         numbers -= low
         counts = np.bincount(numbers)
         values = np.flatnonzero(counts)

@@ -117,7 +117,7 @@ class Linear:
 
 
 def _integers(problem: Problem) -> list[Variable]:
-    return [variable for variable in problem.variables if variable.values.dtype != bool]
+    return [variable for variable in problem.variables if variable.values.dtype.kind in "iu"]
 
 
 def _guards(problem: Problem) -> Iterator[Expression]:

@@ -21,7 +21,7 @@ class Variable:
     """A variable that a tree may test, with its value in every state."""
 
     name: str
-    values: Ints  # bool for a Boolean, else the narrowest signed type: widen before arithmetic
+    values: Ints  # bool, float64, or the narrowest signed type: widen that before arithmetic
     low: int
     high: int
     module: str | None = None  # None for globals and memory

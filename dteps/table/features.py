@@ -14,8 +14,8 @@ from dteps.language.parser import parse
 from dteps.learn.features import Term
 from dteps.support.arrays import Ints
 from dteps.table.table import Column, ControllerTable
-from dteps.table.thresholds import between_integers, between_reals
 from dteps.tree.signature import Field, Signature
+from dteps.tree.thresholds import between_integers, between_reals
 
 MANY_CATEGORIES = 64  # beyond this their order is tested too, lest the tree be one long chain
 PAIR_CELLS = 8_000_000  # the most ranks that differences of variables may add

@@ -156,7 +156,7 @@ class Structure:
             test = parse(predicate)
             read = {name: values[name] for name in test.names & values.keys()}
             read = {n: v[rows] if np.ndim(v) else v for n, v in read.items()}
-            truth = evaluate(predicate, read) if self.signature else test.evaluate(read)
+            truth = evaluate(predicate, read)
             if np.asarray(truth).dtype != bool:
                 raise InputError(f"the predicate `{predicate}` is a number, not true or false")
             return np.broadcast_to(truth, len(rows))

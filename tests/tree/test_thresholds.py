@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dteps.table.thresholds import between_integers, between_reals
+from dteps.tree.thresholds import between_integers, between_reals
 
 DOUBLES = st.floats(allow_nan=False, allow_infinity=False)
 
