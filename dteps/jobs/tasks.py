@@ -162,7 +162,7 @@ def export(
 def verdict(result: dict[str, Any]) -> str:
     lines = {
         "nodes": "{nodes} (depth {depth}, comparisons {comparisons})".format(**result),
-        "lower bound": result.get("lower_bound"),
+        "lower bound": _bound(result),
         "value": f"{float(result['value']):.12g}",
         "optimum": f"{float(result['optimum']):.12g}",
         "gap": f"{float(result['gap']):.3g} (eps {float(result['eps']):g}, {result['tolerance']})",
@@ -172,6 +172,12 @@ def verdict(result: dict[str, Any]) -> str:
     return "\n".join(
         f"{name:<12} {text}" for name, text in (*lines.items(), *requirement_lines(result)) if text
     )
+
+
+def _bound(result: dict[str, Any]) -> str | None:
+    if "lower_bound" not in result or result["lower_bound"] == result["nodes"]:
+        return result.get("lower_bound")  # the line on minimality has the scope
+    return "{lower_bound} (with {lower_bound_for})".format(**result)
 
 
 def _names(files: list[Path], directory: Path) -> list[str]:

@@ -1,14 +1,18 @@
 """The predicates and actions that a tree may use, evaluated on the states that matter."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dteps.errors import InputError
+from dteps.language import expression as syntax
+from dteps.language.node import Type
 from dteps.language.parser import parse
+from dteps.language.scope import expect
 from dteps.learn.actions import Actions, Choices, Proposal
 from dteps.learn.features import Column, Condition, Table
 from dteps.learn.polish import trimmed
@@ -46,14 +50,15 @@ class Vocabulary:
         seed: int,
     ) -> "Vocabulary":
         values = {**problem.constants, **problem.columns(states)}
-        proposed = (f for family in families for f in family.features(problem, dataset, seed))
+        proposed = (
+            feature
+            for family in families
+            for feature in family.features(problem, dataset, seed)
+            if _is_usable(feature, type(family).__name__, values)
+        )
         table = Table(len(states))
         for feature in sorted(dict.fromkeys(proposed), key=lambda feature: feature.complexity):
-            try:
-                table.add(feature, values)
-            except InputError:
-                if not isinstance(feature, Condition):
-                    raise  # but a clause may be undefined without the rest of its guard
+            table.add(feature, values)
         choices = Choices(problem)
         menu = _Menu(problem, states, choices)
         for name, action in actions.propose(choices):
@@ -136,6 +141,22 @@ class Vocabulary:
             selects=np.array(menu.selects),
         )
         return extended, compact(np.array(rows, np.int32))
+
+
+def _is_usable(feature: object, family: str, values: Mapping[str, Any]) -> bool:
+    """Users write families too, so a slip gets a message that names theirs."""
+    if not isinstance(feature, Condition):
+        return True
+    if not isinstance(expression := feature.expression, syntax.Expression):
+        raise InputError(f"{family} gave Condition {expression!r}: write Condition(parse(text))")
+    try:
+        types = {text: syntax.name(text, syntax.type_of(values[text])) for text in expression.names}
+        expect(expression.substitute(types), Type.BOOL, "a Condition")
+    except (InputError, KeyError) as error:
+        cause = f"the model has no {error}" if isinstance(error, KeyError) else error
+        warnings.warn(f"a predicate of {family} is left out: {cause}", stacklevel=2)
+        return False
+    return True
 
 
 class _Menu:

@@ -5,7 +5,16 @@ import os
 import re
 import subprocess
 import sys
+from importlib.resources import files
 from pathlib import Path
+
+import pytest
+
+from dteps.errors import InputError
+from dteps.language.parser import parse
+from dteps.learn.features import Condition
+from dteps.pipeline.run import Run
+from dteps.support.observer import Observer
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGE = (ROOT / "docs" / "guide" / "extending.md").read_text()
@@ -47,3 +56,25 @@ def test_a_predicate_family_from_the_users_folder(tmp_path):
     (tmp_path / "zigzag.prism").write_text(ZIGZAG)
     tree = run(tmp_path, FAMILY, "model=zigzag.prism", "property=Pmax=? [F x=8]")["tree"]
     assert tree == {"if": "mod(x, 2) = 0", "then": {"action": "even"}, "else": {"action": "odd"}}
+
+
+def offering(feature):
+    class Mine:
+        def features(self, problem, dataset, seed):
+            yield feature
+
+    model = files("dteps") / "models" / "robot.prism"
+    return Run(model, 'Pmax=? [F "repair"]', predicates=(Mine(),), search=None).execute(Observer())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("mod(x, 2)", "must be true or false"), ("z = 1", "has no 'z'")]
+)
+def test_a_faulty_predicate_is_left_out_with_a_warning(text, message):
+    with pytest.warns(UserWarning, match=f"Mine is left out: .*{message}"):
+        assert offering(Condition(parse(text))).certificate.ok
+
+
+def test_a_forgotten_parse_is_pointed_out():
+    with pytest.raises(InputError, match=r"Mine gave .* Condition\(parse\(text\)\)"):
+        offering(Condition("x = 1"))
