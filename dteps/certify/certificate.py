@@ -112,7 +112,7 @@ def certify(
     forbid: bool = False,
 ) -> Certificate:
     """Judge the text of a tree file. `solution` only supplies candidates, which are confirmed."""
-    assert solution.mdp is instance.problem.mdp
+    assert instance.stated or solution.mdp is instance.problem.mdp
     tree = Tree.loads(tree_text)
     own = instance.for_tree(tree)
     stated = own.stated
@@ -126,7 +126,7 @@ def certify(
     for rational in (True,) if exact or tolerance.eps == 0 else (False, True):
         optima = optimum_intervals(instance, solution, rational)
         if stated:
-            values = _exact_value(chain, stated.solver)
+            values = _stated_value(chain, stated.solver, rational)
         else:
             values = optima and _value(chain, solution if own is instance else None, rational)
         if not optima or not values:
@@ -151,7 +151,7 @@ def optimum_intervals(
 ) -> list[Interval] | None:
     """The confirmed optimum of each initial state, in the terms of the user's property."""
     if instance.stated:
-        return [(value, value) for value in instance.stated.optimum]
+        return instance.stated.exact_optimum if rational else instance.stated.optimum
     optimum = optimum_of(solution, rational)
     return shown(solution.objective, optimum.intervals) if optimum else None
 
@@ -159,15 +159,13 @@ def optimum_intervals(
 def _required(tree: Tree, instance: Instance, constraint: Constraint) -> Requirement:
     assert instance.stated
     problem = replace(instance.stated.problem, objective=constraint.objective)
-    if not (values := _exact_value(induce(tree, replace(instance, problem=problem)), None)):
+    if not (values := _value(induce(tree, replace(instance, problem=problem)), None, True)):
         raise NoTreeError("the exact values failed their own check: a bug in dteps")
     return Requirement(constraint.text, values[0][0], bool(constraint.threshold.verdict(values[0])))
 
 
-def _exact_value(chain: Chain, solver: Solver | None) -> list[Interval] | None:
-    if solver is None:
-        return _value(chain, None, True)
-    return [(value, value) for value in solver(chain.mdp, chain.objective)]
+def _stated_value(chain: Chain, solver: Solver | None, rational: bool) -> list[Interval] | None:
+    return solver(chain.mdp, chain.objective, rational) if solver else _value(chain, None, rational)
 
 
 def _worst(starts: tuple[Start, ...], tolerance: Tolerance, filter: Filter | None) -> Start:

@@ -108,7 +108,8 @@ class Composer:
     def _unknown_option(self, group: str, option: str) -> str:
         if extra := _EXTRAS.get((group, option)):
             return f"{group}={option} needs the extra {extra!r}: pip install '.[{extra}]'"
-        return unknown(group, option, self.options(group))
+        own = "For an option of your own, add --config-dir DIR."
+        return f"{unknown(group, option, self.options(group))} {own}"
 
 
 def _keys(node: object, prefix: str = "") -> Iterator[str]:

@@ -25,6 +25,7 @@ _MODEL_TYPES = {
     **{"csg": "smg", "tsg": "smg", "player": "smg", "popta": "pomdp"},
     **{"observables": "pomdp", "observable": "pomdp"},
 }
+_AFTER_A_CONDITION = ("?", "&", "|", "=", "!=", "=>", "<=>", "xor")
 _TYPES = {"int": Type.INT, "bool": Type.BOOL} | dict.fromkeys(("double", "rate", "prob"), Type.REAL)
 
 
@@ -143,7 +144,7 @@ class Program(Cursor):
 
     def _branch(self) -> Branch:
         probability = ONE
-        certain = self.sees("true") and self.peek(1).text not in ("?", "&", "|", "=", "!=", "=>")
+        certain = self.sees("true") and self.peek(1).text not in _AFTER_A_CONDITION
         if not certain and (self.peek().text, self.peek(2).text) != ("(", "'"):
             if self.sees("["):
                 raise UnsupportedError("intervals of probabilities are not supported")

@@ -1,99 +1,141 @@
 """The best long-run average reward inside each end component, by Howard's policy iteration.
 
-If g + h(s) >= r(a) + E[h after a] for every choice a of a component, no controller that stays
-there averages more than g, and one that takes only choices with equality averages exactly g. The
-iteration ends when it has such a gain g and bias h, in fractions.
+For any bias h, consider r(a) + E[h after a] - h(s) over the choices a of a component. No controller
+that stays there averages more than the largest of these, and a policy averages at least the least
+among its own. The iteration ends with an h that brings the two together.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from fractions import Fraction
+from itertools import count
+from typing import Any
 
 import numpy as np
 
+from dteps.certify.confirm import gain_at_most
 from dteps.errors import NoTreeError
 from dteps.mdp import exact, graph
-from dteps.mdp.discounting import leaking
 from dteps.mdp.equations import TERMINALS, ZERO, Equations, first_of, mask_of
-from dteps.mdp.model import Kind, Mdp, Objective, Rationals
-from dteps.mdp.solution import solve
+from dteps.mdp.model import Mdp, Rationals
 from dteps.mdp.stopping import shortfalls
-from dteps.support.arrays import Bools, Ints, Objects
+from dteps.support.arrays import Bools, Floats, Ints, Objects
 
-PATIENCE = Fraction(1, 2**24)  # a discount this close to 1 mostly gives an optimal first policy
+ROUNDS = 200  # in doubles, where rounding could keep the iteration from ending
+
+Vector = Objects | Floats
+# A chain, its rewards, and each state's reference state: gives the gain there, and the bias.
+Evaluation = Callable[[Mdp, Rationals, Ints], tuple[Vector, Vector]]
 
 
 @dataclass(frozen=True, eq=False)
 class Gains:
     inside: Bools  # per choice: whether it stays in its maximal end component
-    gain: Objects  # per state: the best average in its component; 0 outside of them
-    shortfall: Objects  # per choice inside: what taking it costs the average, times its frequency
+    gain: Vector  # per state: the best average in its component; 0 outside of them
+    error: Floats  # per state: a confirmed bound on how far that is off; 0 in fractions
+    shortfall: Vector  # per choice inside: what taking it costs the average, times its frequency
 
 
-def best_gains(mdp: Mdp, reward: Rationals, usable: Bools) -> Gains:
-    """For the maximal end components of the usable choices."""
+def best_gains(mdp: Mdp, reward: Rationals, usable: Bools, rational: bool) -> Gains:
+    """For the maximal end components of the usable choices. In fractions also if doubles fail."""
     component, inside = graph.end_components(mdp, usable)
-    gain, shortfall = np.zeros(mdp.states, object), np.zeros(mdp.choices, object)
+    states = np.flatnonzero(component >= 0)
+    found = np.zeros((3, 0), object if rational else float)
     if inside.any():
-        states = np.flatnonzero(component >= 0)
-        found = _iterate(mdp.restricted_to(inside), reward[inside], component[states])
-        gain[states], shortfall[inside] = found
-    return Gains(inside, gain, shortfall)
+        found = _solve(mdp.restricted_to(inside), reward[inside], component[states], rational)
+    gain, shortfall = (np.zeros(size, found[0].dtype) for size in (mdp.states, mdp.choices))
+    error = np.zeros(mdp.states)
+    gain[states], error[states], shortfall[inside] = found
+    return Gains(inside, gain, error, shortfall)
 
 
-def _iterate(mdp: Mdp, reward: Rationals, component: Ints) -> tuple[Objects, Objects]:
-    policy, everything = _first_policy(mdp, reward), np.ones(mdp.choices, bool)
-    while True:
-        earned, length, recurrent = _round_trips(mdp, reward, policy)
-        gain = earned / length  # in the recurrent states
-        # Of several recurrent classes in a component, the best stays and the rest head for it.
-        best: dict[int, int] = {}
-        for state in recurrent.tolist():
-            if gain[state] > gain[best.setdefault(component[state], state)]:
-                best[component[state]] = state
-        if len(best) < len(recurrent):
-            targets = mask_of(np.array(list(best.values())), mdp.states)
+def _solve(mdp: Mdp, reward: Rationals, component: Ints, rational: bool) -> Any:
+    """The gain, its error and the shortfalls, on an MDP that consists of its components."""
+    with np.errstate(all="ignore"):
+        greedy = _least(mdp, -reward.floats)
+        policy, gain, bias, shortfall = _iterate(mdp, reward, component, greedy, _in_doubles)
+        above = np.maximum.reduceat(gain_at_most(mdp, reward.floats, bias), mdp.first_choice[:-1])
+        below = -gain_at_most(mdp, -reward.floats, -bias)[policy]
+        widest = np.zeros(component.max() + 1)
+        np.maximum.at(widest, component, np.maximum(above - gain, gain - below))
+    if not rational and np.isfinite(widest).all():
+        return gain, np.nextafter(widest, np.inf)[component], np.maximum(shortfall, 0)
+    policy, gain, _, shortfall = _iterate(mdp, reward, component, policy, _in_fractions)
+    if any(shortfall[policy]) or (shortfall < 0).any():
+        raise NoTreeError("the gain and bias failed their own check: a bug in dteps")
+    return gain, 0, shortfall
+
+
+def _iterate(
+    mdp: Mdp, reward: Rationals, component: Ints, policy: Ints, evaluate: Evaluation
+) -> tuple[Ints, Vector, Vector, Vector]:
+    everything = np.ones(mdp.choices, bool)
+    for rounds in count():
+        classes = graph.end_components(mdp, mask_of(policy, mdp.choices))[0]
+        numbers, recurrent = np.unique(classes, return_index=True)
+        numbers, recurrent = numbers[numbers >= 0], recurrent[numbers >= 0]
+        some = np.zeros(component.max() + 1, np.int64)
+        some[component[recurrent]] = recurrent
+        reference = np.where(classes < 0, some[component], recurrent[numbers.searchsorted(classes)])
+        gain, bias = evaluate(mdp.under(policy), reward[policy], reference)
+        if len(recurrent) > len(set(component[recurrent])):
+            # Of several recurrent classes in a component, the best stays, and the rest head for it.
+            for state in recurrent[np.argsort(gain[recurrent], kind="stable")]:
+                some[component[state]] = state
+            targets = mask_of(some[component], mdp.states)
             sure = graph.almost_surely(mdp, mask_of(policy, mdp.choices), targets)
-            heading = first_of(mdp, graph.approaching(mdp, everything, sure))
-            policy = np.where(sure, policy, heading)
+            policy = np.where(sure, policy, first_of(mdp, graph.approaching(mdp, everything, sure)))
             continue
-        gain = gain[[best[number] for number in component.tolist()]]
-        surplus = Rationals.of(reward.exact - gain[mdp.owner])
-        shortfall = shortfalls(mdp, surplus, earned - gain * length, everything)
-        if any(shortfall[policy]):
-            raise NoTreeError("the gain and bias failed their own check: a bug in dteps")
-        if not (better := (shortfall < 0).astype(bool)).any():
-            return gain, shortfall
-        least = np.minimum.reduceat(shortfall, mdp.first_choice[:-1])
-        greedy = first_of(mdp, (shortfall == least[mdp.owner]).astype(bool))
-        policy = np.where(mdp.any_choice(better), greedy, policy)
+        shortfall = shortfalls(mdp, reward, bias, everything, gain[mdp.owner])
+        better = mdp.any_choice((shortfall < shortfall[policy][mdp.owner]).astype(bool))
+        if not better.any() or (rounds >= ROUNDS and evaluate is _in_doubles):
+            break
+        policy = np.where(better, _least(mdp, shortfall), policy)
+    return policy, gain, bias, shortfall
 
 
-def _first_policy(mdp: Mdp, reward: Rationals) -> Ints:
-    if mdp.choices == mdp.states:
-        return mdp.first_choice[:-1]
-    span = (max(reward.table) - min(reward.table)) or 1
-    scaled = Rationals((reward.table - min(reward.table)) / span, reward.codes)
-    nowhere = np.zeros(mdp.states, bool)
-    total = Objective(Kind.TOTAL, True, nowhere, nowhere, scaled)
-    return solve(*leaking(mdp, total, PATIENCE), exact=False).controller[:-1]
+def _least(mdp: Mdp, numbers: Vector) -> Ints:
+    least = np.minimum.reduceat(numbers, mdp.first_choice[:-1])
+    return first_of(mdp, (numbers == least[mdp.owner]).astype(bool))
 
 
-def _round_trips(mdp: Mdp, reward: Rationals, policy: Ints) -> tuple[Objects, Objects, Ints]:
-    """The expected reward and steps until one state of each recurrent class, and those states."""
-    classes = graph.end_components(mdp, mask_of(policy, mdp.choices))[0]
-    numbers, recurrent = np.unique(classes, return_index=True)
-    recurrent = recurrent[numbers >= 0]
-    chain, cut = mdp.under(policy), mask_of(recurrent, mdp.states)
-    certain = Rationals.of([1])[np.zeros(TERMINALS, np.int32)]
-    target = np.where(cut[chain.target], ZERO, chain.target + TERMINALS)
-    nodes = Mdp(
-        np.arange(mdp.states + TERMINALS + 1),
-        np.append(np.arange(TERMINALS), chain.first_branch + TERMINALS),
-        np.append(np.arange(TERMINALS), target).astype(np.int32),
-        certain.followed_by(chain.probability),
-        mdp.initial,
+def _in_doubles(chain: Mdp, reward: Rationals, reference: Ints) -> tuple[Floats, Floats]:
+    """g + h - P h = r, where a reference state has no bias, and its unknown is the gain."""
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    states, cut = np.arange(chain.states), mask_of(reference, chain.states)
+    source = np.repeat(states, np.diff(chain.first_branch))
+    moves = (chain.target != source) & ~cut[chain.target]
+    entries = -chain.probability.floats[moves], chain.leaving[~cut], np.ones(chain.states)
+    rows, columns = (
+        (source[moves], states[~cut], states),
+        (chain.target[moves], states[~cut], reference),
     )
-    system = Equations(nodes, certain.followed_by(reward[policy]), True, policy, policy)
+    matrix = csc_array((np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))))
+    try:
+        factors = splu(matrix)
+    except RuntimeError:  # singular in doubles
+        return np.full(chain.states, np.nan), np.full(chain.states, np.nan)
+    unknowns = factors.solve(reward.floats)
+    unknowns += factors.solve(reward.floats - matrix @ unknowns)
+    return unknowns[reference], np.where(cut, 0, unknowns)
+
+
+def _in_fractions(chain: Mdp, reward: Rationals, reference: Ints) -> tuple[Objects, Objects]:
+    """Paths are cut at the reference states, where the gain is a round trip's reward per step."""
+    certain = Rationals.of([1])[np.zeros(TERMINALS, np.int32)]
+    cut = mask_of(reference, chain.states)[chain.target]
+    target = np.append(np.arange(TERMINALS), np.where(cut, ZERO, chain.target + TERMINALS))
+    nodes = Mdp(
+        np.arange(chain.states + TERMINALS + 1),
+        np.append(np.arange(TERMINALS), chain.first_branch + TERMINALS),
+        target.astype(np.int32),
+        certain.followed_by(chain.probability),
+        chain.initial,
+    )
+    system = Equations(nodes, certain.followed_by(reward), True, reference, reference)
     steps = replace(system, reward=certain[np.zeros(nodes.choices, np.int32)])
     earned, length = (exact.evaluate(x)[TERMINALS:] for x in (system, steps))
-    return earned, length, recurrent
+    references, which = np.unique(reference, return_inverse=True)
+    gain = (earned[references] / length[references])[which]
+    return gain, earned - gain * length

@@ -120,7 +120,7 @@ class Run:
         if self.tree:
             learned.offer(log.observer)
             yield learned
-        exact = replace(self, tolerance=OPTIMAL)
+        exact, instance = replace(self, tolerance=OPTIMAL), instance.sharpened()
         solution = steps.solve(instance, OPTIMAL, None, log)
         yield exact._paper(instance, solution, log, _Smallest(log))
         table = replace(exact, dataset=Controller(), reductions=[Unreach()], learner=TopDown())

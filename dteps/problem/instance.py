@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from operator import mul
 from pathlib import Path
@@ -48,6 +48,13 @@ class Instance:
         memory = self.problem.memory and self.problem.memory.to_json()
         facts = [self.source.digest, constants, self.task.text, memory]
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+    def sharpened(self) -> "Instance":
+        """With a surrogate from the exact optimum, if this one's rests on doubles."""
+        if not self.stated or self.stated.is_exact:
+            return self
+        problem, stated = reduced(self.task, self.stated.problem, (), rational=True)
+        return replace(self, problem=problem, stated=stated)
 
     def for_tree(self, tree: Tree) -> "Instance":
         """The instance whose states carry the tree's own memory: this one, if that will do."""

@@ -184,6 +184,11 @@ def test_families_follow_renaming_and_copying(source_of):
     }
 
 
+def test_a_probability_may_begin_with_true(source_of):
+    text = HEAD + "[] true -> true <=> s=0 ? 0.5 : 0 : (s'=1) + (s=0 ? 0.5 : 1) : true; endmodule"
+    assert build(source_of(text)).mdp.states == 2
+
+
 def test_a_name_that_only_storm_reserves(source_of):
     text = (
         "const int player = 2; module smg ma : [0..player]; [pta] true -> (ma'=player); endmodule"

@@ -14,7 +14,7 @@ from dteps.mdp.mixtures import Vector, best_mixture
 from dteps.mdp.model import Kind, Mdp, Objective, Rationals
 from dteps.mdp.problem import Problem
 from dteps.mdp.stopping import Stopping
-from dteps.problem.objectives.reduction import Constraint, Reduced, Stated, at_start, measured_from
+from dteps.problem.objectives.reduction import Constraint, Reduced, Stated, measured_from
 from dteps.problem.objectives.signed import regret_objective
 
 
@@ -28,8 +28,8 @@ def reduce_constrained(problem: Problem, constraints: Sequence[Constraint]) -> R
             "" if all(x.kind is Kind.REACH for x in sums.objectives) else " with finite rewards"
         )
         raise NoTreeError(f"no controller{finite} meets {listed}{sums.alone()}")
-    optimum = [sums.shown(0, mixture.value)]
-    stated = Stated(problem, list(optimum), None, tuple(constraints), mixture.weights)
+    optimum = sums.shown(0, mixture.value)
+    stated = Stated(problem, [(optimum, optimum)], None, tuple(constraints), mixture.weights)
     regret = sums.regret([Fraction(1), *mixture.weights])
     surrogate = measured_from(regret, stated.optimum, _wants_more(problem.objective))
     return replace(problem, objective=surrogate), stated
@@ -45,26 +45,28 @@ class Sums:
         if len(mdp.initial) > 1:
             raise UnsupportedError("multi needs a single initial state; choose one with a filter")
         self._rewards = [_per_choice(mdp, objective) for objective in self.objectives]
-        idle = np.ones(mdp.choices, bool)
-        for objective, reward in zip(self.objectives, self._rewards, strict=True):
-            idle &= (
-                ~reward.nonzero & (objective.goal | (objective.kind is not Kind.COST))[mdp.owner]
-            )
+        free = ~np.any([reward.nonzero for reward in self._rewards], axis=0)
+        idle = free.copy()
+        for objective in self.objectives:
+            idle &= (objective.goal | (objective.kind is not Kind.COST))[mdp.owner]
         self._stops = mdp.any_choice(graph.end_components(mdp, idle)[1])
-        self._stopping = Stopping.of(mdp, np.ones(mdp.choices, bool), self._stops)
+        self._stopping = Stopping.of(mdp, np.ones(mdp.choices, bool), self._stops, free)
         self.possible = bool(self._stopping.system.mdp.initial[0] >= 0)
 
     def best(self, weights: Vector) -> list[Fraction]:
         """The sums of a controller that maximises their weighted sum."""
-        _, policy = self._stopping.best(self._weighted(weights))
+        policy = self._stopping.best(self._weighted(weights), rational=True).policy
         earned = (self._stopping.earned(policy, reward) for reward in self._rewards)
-        return [Fraction(at_start(self._mdp, values)[0]) for values in earned]
+        return [
+            Fraction(*map(int, values[self._mdp.initial[0]].as_integer_ratio()))
+            for values in earned
+        ]
 
     def regret(self, weights: Vector) -> Objective:
         reward, nowhere = self._weighted(weights), np.zeros(self._mdp.states, bool)
-        values, _ = self._stopping.best(reward)
+        best = self._stopping.best(reward, rational=True)
         total = Objective(Kind.TOTAL, True, nowhere, nowhere)
-        regret = regret_objective(self._mdp, total, reward, values, self._stops)
+        regret = regret_objective(self._mdp, total, reward, best, self._stops)
         assert regret.priority is not None
         # A loop can be free under these weights, and still make another sum infinite.
         earning = np.any([reward.nonzero for reward in self._rewards], axis=0)

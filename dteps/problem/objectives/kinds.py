@@ -21,6 +21,8 @@ from dteps.problem.posed import Posed
 from dteps.problem.product import Product
 from dteps.problem.task import Task
 
+SMALL = 100  # states, up to which fractions cost no time worth saving
+
 
 def pose(task: Task, built: Built) -> Posed:
     """On the model, or on its product with the memory that the property needs."""
@@ -29,19 +31,21 @@ def pose(task: Task, built: Built) -> Posed:
     return replace(posed, objective=replace(posed.objective, complement=complement))
 
 
-def reduced(task: Task, problem: Problem, others: Sequence[Objective]) -> Reduced:
-    """`others` are the objectives of the constraints."""
-    objective = problem.objective
+def reduced(
+    task: Task, problem: Problem, others: Sequence[Objective], rational: bool = False
+) -> Reduced:
+    """`others` are the objectives of the constraints. A surrogate is exact if `rational`."""
+    objective, rational = problem.objective, rational or problem.mdp.states <= SMALL
     if others:
         pairs = zip(task.parts[1:], others, strict=True)
         constraints = [Constraint(p.query.text, x, p.threshold) for p, x in pairs if p.threshold]
         return reduce_constrained(problem, constraints)
     if task.query.average:
-        return reduce_average(problem)
+        return reduce_average(problem, rational)
     if task.discount < 1:
         return reduce_discounted(problem, task.discount)
     if objective.reward and (-objective.reward).positive.any():
-        return reduce_signed(problem)
+        return reduce_signed(problem, rational)
     return problem, None
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dteps.certify.confirm import Interval
 from dteps.errors import InputError, UnsupportedError
 from dteps.language.printing import show_constant
 from dteps.mdp import graph
@@ -12,10 +13,9 @@ from dteps.mdp.equations import decided
 from dteps.mdp.gain import best_gains
 from dteps.mdp.model import Kind, Mdp, Objective, Rationals
 from dteps.mdp.problem import Problem
-from dteps.mdp.stopping import Stopping, shortfalls
+from dteps.mdp.stopping import Best, Stopping, shortfalls
 from dteps.problem.objectives.reduction import Reduced, Stated, at_start, measured_from
-from dteps.support.arrays import Bools, Objects
-from dteps.support.tolerance import Value
+from dteps.support.arrays import Bools
 
 SHOWN = 4  # choices of a loop, in a message
 
@@ -25,13 +25,13 @@ class _Solved:
     """Everything is maximised, so for a minimum the rewards and values are negated."""
 
     reward: Rationals
-    values: Objects  # per state
+    best: Best
     stops: Bools  # the states where a path may end, or stay for ever and earn nothing
     gaining: Bools  # the choices of loops that gain on average
     wavering: Bools  # of loops whose sum neither settles nor drifts
 
 
-def reduce_signed(problem: Problem) -> Reduced:
+def reduce_signed(problem: Problem, rational: bool) -> Reduced:
     mdp, objective = problem.mdp, problem.objective
     assert objective.reward is not None
     if objective.kind is Kind.TOTAL and not objective.reward.positive.any():
@@ -39,44 +39,49 @@ def reduce_signed(problem: Problem) -> Reduced:
             objective.opposite(), reward=-objective.reward, complement=True, offset=-1
         )
         return replace(problem, objective=flipped), None
-    solved = _solve(mdp, objective)
+    solved = _solve(mdp, objective, rational)
     _refuse_loops(problem, solved)
-    optimum = at_start(mdp, solved.values, objective.maximize)
-    if math.inf in solved.values[mdp.initial]:  # only missing the goal counts
-        if set(optimum) != {math.inf}:
+    optimum = at_start(mdp, solved.best, objective.maximize)
+    if math.inf in solved.best.values[mdp.initial]:  # only missing the goal counts
+        if set(optimum) != {(math.inf, math.inf)}:
             raise UnsupportedError(
                 "with negative rewards, the optimum must be infinite in all initial states or in "
                 "none; choose some with a filter"
             )
         surrogate = replace(objective, reward=Rationals.zeros(mdp.choices))
     else:
-        regret = regret_objective(mdp, objective, solved.reward, solved.values, solved.stops)
+        regret = regret_objective(mdp, objective, solved.reward, solved.best, solved.stops)
         surrogate = measured_from(regret, optimum, objective.maximize)
     return replace(problem, objective=surrogate), Stated(problem, optimum, signed_values)
 
 
-def signed_values(mdp: Mdp, objective: Objective) -> list[Value]:
-    return at_start(mdp, _solve(mdp, objective).values, objective.maximize)
+def signed_values(mdp: Mdp, objective: Objective, rational: bool) -> list[Interval]:
+    return at_start(mdp, _solve(mdp, objective, rational).best, objective.maximize)
 
 
 def regret_objective(
-    mdp: Mdp, objective: Objective, reward: Rationals, values: Objects, stops: Bools
+    mdp: Mdp, objective: Objective, reward: Rationals, best: Best, stops: Bools
 ) -> Objective:
     """The least total regret against these maximal values, ending where that loses nothing."""
+    values, rough = best.values, bool(best.errors.any())
     finite = (abs(values) < math.inf).astype(bool)
     counted = (finite & ~objective.goal)[mdp.owner] & mdp.stays_in(finite)
-    regret = Rationals.of(shortfalls(mdp, reward, np.where(finite, values, 0), counted))
+    regret = Rationals.of(
+        np.maximum(shortfalls(mdp, reward, np.where(finite, values, 0), counted), 0)
+    )
     if objective.kind is Kind.COST:
-        return Objective(Kind.COST, False, objective.goal & finite, objective.avoid, regret)
+        return Objective(
+            Kind.COST, False, objective.goal & finite, objective.avoid, regret, cautious=rough
+        )
     # An even priority makes staying infinitely bad. Where it only forgoes a gain, it is not.
-    content = stops & (values == 0).astype(bool)
+    content = stops & (values <= (best.errors if rough else 0)).astype(bool)
     priority = 1 + (regret.positive | ~content[mdp.owner] | reward.nonzero).astype(np.int8)
-    cautious = bool((stops & ~content).any())
+    cautious = rough or bool((stops & ~content).any())
     goal, avoid = objective.goal, objective.avoid
     return Objective(Kind.TOTAL, False, goal, avoid, regret, priority, cautious=cautious)
 
 
-def _solve(mdp: Mdp, objective: Objective) -> _Solved:
+def _solve(mdp: Mdp, objective: Objective, rational: bool) -> _Solved:
     assert objective.reward is not None
     reward = objective.reward if objective.maximize else -objective.reward
     usable, stops = ~objective.goal[mdp.owner], objective.goal
@@ -91,16 +96,20 @@ def _solve(mdp: Mdp, objective: Objective) -> _Solved:
 
     component, inside = graph.end_components(mdp, usable)
     mixed = np.isin(component, component[mdp.owner[inside & reward.positive]])
-    loops = best_gains(mdp, reward, inside & mixed[mdp.owner])
+    loops = best_gains(mdp, reward, inside & mixed[mdp.owner], rational=False)
+    if (loops.inside & (np.abs(loops.gain) <= loops.error)[mdp.owner]).any():  # its sign is open
+        loops = best_gains(mdp, reward, loops.inside, rational=True)
     tight = loops.inside & (loops.shortfall == 0).astype(bool)
-    gaining = graph.end_components(mdp, tight & (loops.gain > 0).astype(bool)[mdp.owner])[1]
+    earning = (loops.gain > 0).astype(bool)[mdp.owner]
+    gaining = graph.end_components(mdp, tight & earning)[1]
+    gaining = gaining if gaining.any() else loops.inside & earning  # doubles may miss the ties
     component, level = graph.end_components(mdp, tight & (loops.gain == 0).astype(bool)[mdp.owner])
     wavering = level & np.isin(component, component[mdp.owner[level & reward.nonzero]])[mdp.owner]
-    endless |= graph.can_reach(mdp, usable, mdp.any_choice(gaining))
+    endless |= graph.can_reach(mdp, usable, mdp.any_choice(loops.inside & earning))
 
-    values, _ = Stopping.of(mdp, usable & ~endless[mdp.owner], stops).best(reward)
-    values[endless] = math.inf
-    return _Solved(reward, values, stops, gaining, wavering & (objective.kind is Kind.TOTAL))
+    stopping = Stopping.of(mdp, usable & ~endless[mdp.owner], stops, ~reward.nonzero)
+    (best := stopping.best(reward, rational)).values[endless] = math.inf
+    return _Solved(reward, best, stops, gaining, wavering & (objective.kind is Kind.TOTAL))
 
 
 def _refuse_loops(problem: Problem, solved: _Solved) -> None:
@@ -117,6 +126,8 @@ def _refuse_loops(problem: Problem, solved: _Solved) -> None:
         return
     component = graph.end_components(mdp, loop)[0][mdp.owner]
     choices = np.flatnonzero(loop & (component == component[loop.argmax()]))
+    assert problem.objective.reward is not None
+    choices = choices[np.argsort(~problem.objective.reward.nonzero[choices], kind="stable")]
     steps = [_describe(problem, choice) for choice in choices[:SHOWN]]
     more = [f"and {len(choices) - SHOWN} more"] * (len(choices) > SHOWN)
     raise InputError(

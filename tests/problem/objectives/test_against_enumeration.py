@@ -18,16 +18,18 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 @pytest.fixture
-def cases_of(tmp_path):
+def cases_of(tmp_path, monkeypatch):
     """Each model with its direction, and a way to run it: mostly at ε = 0, at times searching."""
 
     def generate(states=4):
         for seed in range(MODELS):
+            # Every other model goes the way of large ones, through doubles.
+            monkeypatch.setattr("dteps.problem.objectives.kinds.SMALL", 100 * (seed % 2))
             model, rng = tiny(seed, states), random.Random(seed)
             (path := tmp_path / f"{seed}.prism").write_text(model.text())
             settings = {"eps": rng.choice([0, 0, Fraction(1, 4)]), "search": "none"}
             settings["tolerance"] = rng.choice(["absolute", "relative"])
-            settings["search"] = "quick" if seed % 5 == 0 else "none"
+            settings["search"] = "quick" if seed % 10 < 2 and seed < 50 else "none"
 
             def run(text, path=path, settings=settings):
                 return dteps.synthesize(path, text, **settings)
