@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from dteps.certify import confirm
 from dteps.certify.chain import Chain, induce
-from dteps.certify.confirm import Interval
 from dteps.certify.optimum import confirmed, optimum_of, shown
 from dteps.errors import NoTreeError
 from dteps.language.formula import Filter
+from dteps.mdp import confirm
+from dteps.mdp.confirm import Interval
 from dteps.mdp.equations import TERMINALS, equations
 from dteps.mdp.model import LARGEST, too_large
 from dteps.mdp.solution import Solution, solve

@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dteps.certify import confirm
-from dteps.certify.confirm import Interval
+from dteps.mdp import confirm
+from dteps.mdp.confirm import Interval
 from dteps.mdp.model import Objective
 from dteps.mdp.solution import Solution, solve
 from dteps.support.arrays import Floats, Objects

@@ -9,11 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from dteps.certify import confirm
 from dteps.certify.optimum import Optimum, optimum_of, shown
 from dteps.evaluate.evaluator import Evaluator
 from dteps.evaluate.reduced import GONE
-from dteps.mdp import exact
+from dteps.mdp import confirm, exact
 from dteps.mdp.equations import INFINITE, TERMINALS, ZERO, Equations, rewards
 from dteps.mdp.model import Kind
 from dteps.mdp.solution import Solution

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from dteps.certify.confirm import gain_at_most
 from dteps.errors import NoTreeError
 from dteps.mdp import exact, graph
+from dteps.mdp.confirm import gain_at_most
 from dteps.mdp.equations import TERMINALS, ZERO, Equations, first_of, mask_of
 from dteps.mdp.model import Mdp, Rationals
 from dteps.mdp.stopping import shortfalls

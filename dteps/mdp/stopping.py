@@ -9,10 +9,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from dteps.certify import confirm
-from dteps.certify.confirm import Interval
 from dteps.errors import NoTreeError
-from dteps.mdp import exact, graph, iteration
+from dteps.mdp import confirm, exact, graph, iteration
+from dteps.mdp.confirm import Interval
 from dteps.mdp.equations import INFINITE, ONE, TERMINALS, ZERO, Equations, mask_of
 from dteps.mdp.model import Mdp, Rationals
 from dteps.support.arrays import Bools, Floats, Ints, Objects, offsets, spans

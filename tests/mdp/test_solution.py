@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from dteps.certify import confirm
 from dteps.evaluate.evaluator import Evaluator
+from dteps.mdp import confirm
 from dteps.mdp.model import Kind
 from dteps.mdp.solution import Solution, solve
 from dteps.problem.instance import load

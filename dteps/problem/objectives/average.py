@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from dteps.certify.confirm import Interval
+from dteps.mdp.confirm import Interval
 from dteps.mdp.gain import Gains, best_gains
 from dteps.mdp.model import Kind, Mdp, Objective, Rationals, nearest_doubles
 from dteps.mdp.problem import Problem

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dteps.certify.confirm import Interval
+from dteps.mdp.confirm import Interval
 from dteps.mdp.discounting import leaking
 from dteps.mdp.model import Mdp, Objective
 from dteps.mdp.problem import Origin, Problem

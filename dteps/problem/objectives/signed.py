@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dteps.certify.confirm import Interval
 from dteps.errors import InputError, UnsupportedError
 from dteps.language.printing import show_constant
 from dteps.mdp import graph
+from dteps.mdp.confirm import Interval
 from dteps.mdp.equations import decided
 from dteps.mdp.gain import best_gains
 from dteps.mdp.model import Kind, Mdp, Objective, Rationals
