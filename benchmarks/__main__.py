@@ -2,6 +2,7 @@
 
     python -m benchmarks paper --jobs 2 --referee
     python -m benchmarks paper search=none actions=commands predicates=paper --storm exact
+    python -m benchmarks scale cache=false --storm float
 
 Overrides go to dteps; `tolerance` is `scaled` unless given. Run the same command again to resume.
 Exits 0 if every run gave a tree, and every check that was asked for accepted it.
@@ -27,7 +28,7 @@ def arguments() -> argparse.ArgumentParser:
     add("overrides", nargs="*", help="such as search=none")
     add("--eps", help="comma-separated; default 0,1e-6,1e-2, or the one that the suite is for")
     add("--referee", action="store_true", help="have referee.py judge each tree")
-    add("--storm", choices=["exact", "float"], help="also time Storm's own build and solve")
+    add("--storm", choices=["exact", "float"], help="also measure a process of Storm's own")
     add("--storm-limit", type=float, default=120, help="seconds for that")
     add("--limit", type=float, default=1800, help="seconds for each run and each verdict")
     add("--against", choices=PUBLISHED, default="best", help="which published sizes to show")
@@ -45,7 +46,7 @@ def main(argv: list[str] | None = None) -> int:
     bench = Bench(args.shared, args.out, tuple(args.overrides), args.limit)
 
     def cells_of(case: Case) -> list[dict]:
-        storm = bench.storm(case, args.storm, args.storm_limit) if args.storm else {}
+        storm = bench.storm(case, args.storm, args.storm_limit, args.fresh) if args.storm else {}
         records = []
         for eps in levels:
             record = bench.run(case, eps, args.fresh) | storm

@@ -1,14 +1,12 @@
-"""Storm's seconds to parse, build and solve. Arguments: MODEL PROPERTY CONSTANTS exact|float"""
+"""Has Storm parse, build and solve. Arguments: MODEL PROPERTY CONSTANTS exact|float"""
 
 import sys
-import time
 from pathlib import Path
 
 import stormpy
 
 
-def seconds(model: str, query: str, constants: str, arithmetic: str) -> float:
-    start = time.perf_counter()
+def solve(model: str, query: str, constants: str, arithmetic: str) -> None:
     if model.endswith(".jani"):
         source, named = stormpy.parse_jani_model_from_string(Path(model).read_text("utf-8-sig"))
         properties = [candidate for candidate in named if candidate.get_name() == query]
@@ -21,8 +19,7 @@ def seconds(model: str, query: str, constants: str, arithmetic: str) -> float:
     mdp = stormpy.build_model[stormpy.Rational if exact else float](source, options=options)
     settings = {"environment": stormpy.environments.exact()} if exact else {}
     stormpy.model_checking(mdp, properties[0], only_initial_states=True, **settings)
-    return time.perf_counter() - start
 
 
 if __name__ == "__main__":
-    print(seconds(*sys.argv[1:]))
+    solve(*sys.argv[1:])

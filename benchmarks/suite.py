@@ -92,10 +92,10 @@ class Bench:
         write_atomically(kept, verdict := "rejected" if usage.status else "accepted")
         return verdict
 
-    def storm(self, case: Case, arithmetic: str, limit: float) -> Record:
-        """Storm's seconds to build and solve, or the limit if that was not enough."""
-        kept = self.out / "storm" / f"{case['name']}-{arithmetic}-{limit:g}.json"
-        if kept.is_file():
+    def storm(self, case: Case, arithmetic: str, limit: float, fresh: bool = False) -> Record:
+        """The seconds and the peak of a process in which Storm builds and solves, up to a limit."""
+        kept = self.folder / case["name"] / f"storm-{arithmetic}-{limit:g}.json"
+        if not fresh and kept.is_file():
             return json.loads(kept.read_text())
         constants = ",".join(f"{name}={json.dumps(v)}" for name, v in case["constants"].items())
         model = self.shared / "benchmarks" / "models" / case["model"]
@@ -103,8 +103,8 @@ class Bench:
         usage = measure([*command, constants, arithmetic], log := kept.with_suffix(".txt"), limit)
         if usage.status:
             return {"storm_error": failure(usage, log)}
-        capped = usage.status is None
-        record = {"storm": limit if capped else float(last_line(log)), "storm_capped": capped}
+        record = {"storm": usage.wall, "storm_peak": usage.peak}
+        record["storm_capped"] = usage.status is None
         write_atomically(kept, json.dumps(record))
         return record
 

@@ -37,13 +37,13 @@ def table(cases: Sequence[Case], records: Sequence[Record], against: str) -> str
     ]
     levels = list(dict.fromkeys(record["eps"] for record in records))
     cells = {title: form for title, form in CELLS.items() if any(_show(form, r) for r in records)}
-    timed = any("storm" in record or "storm_error" in record for record in records)
-    rows = [["case", *cells, *["Storm seconds"] * timed]]
+    rows = [["case", *cells]]
     for name in named:
         own = [record for record in records if record["case"] == name]
         row = [" / ".join(_show(form, record) or NONE for record in own) for form in cells.values()]
-        storm = ">" * own[0].get("storm_capped", False) + (_show("{storm:.1f}", own[0]) or NONE)
-        rows.append([name, *row, *[storm] * timed])
+        rows.append([name, *row])
+    timed = any("storm" in record or "storm_error" in record for record in records)
+    versus = [_against_storm([r for r in records if r["eps"] == e], e) for e in levels if timed]
 
     totals = side_by_side("ε", {e: _summary([r for r in records if r["eps"] == e]) for e in levels})
     caption = f"Cells are at ε = {' / '.join(levels)}."
@@ -51,7 +51,41 @@ def table(cases: Sequence[Case], records: Sequence[Record], against: str) -> str
         caption += f" Published sizes are the paper's `{PUBLISHED[against]}`."
     faults = [r for r in records if verdict(r) not in ("", "accepted")]
     notes = "\n".join(f"- {r['case']} at {r['eps']}: {verdict(r)}" for r in faults)
-    return "\n\n".join(filter(None, [caption, markdown(rows), totals, notes])) + "\n"
+    return "\n\n".join(filter(None, [caption, markdown(rows), totals, *versus, notes])) + "\n"
+
+
+def _against_storm(records: Sequence[Record], eps: str) -> str:
+    """Whole processes side by side, and the seconds of each of dteps's stages."""
+    stages = list(dict.fromkeys(stage for r in records for stage in r.get("seconds", ())))
+    titles = ["seconds", "Storm's", "time ratio", "peak GB", "Storm's", "memory ratio"]
+    rows, ratios, faults = [["case", *titles, *stages, "other"]], [], []
+    for r in records:
+        if "storm_error" in r:
+            faults.append(f"- Storm on {r['case']}: {r['storm_error']}")
+        if "error" in r or "storm" not in r:
+            rows.append([r["case"], *[NONE] * (len(rows[0]) - 1)])
+            continue
+        more, less = (">", "<") if r["storm_capped"] else ("", "")
+        time, memory = r["wall"] / r["storm"], r["peak"] / r["storm_peak"]
+        ratios.append((time, memory, less))
+        spent = [r["seconds"].get(stage, 0) for stage in stages]
+        rows.append(
+            [
+                r["case"],
+                *(f"{r['wall']:.1f}", f"{more}{r['storm']:.1f}", f"{less}{time:.2f}"),
+                *(f"{r['gigabytes']:.2f}", f"{more}{r['storm_peak'] / 1e9:.2f}"),
+                f"{less}{memory:.2f}",
+                *(f"{seconds:.1f}" for seconds in (*spent, r["wall"] - sum(spent))),
+            ]
+        )
+    if ratios:
+        times, memories, signs = zip(*ratios, strict=True)
+        for title, of in (("most", max), ("median", median)):
+            cells = (f"{'≤' * any(signs)}{of(values):.2f}" for values in (times, memories))
+            row = [title, *(cell for ratio in cells for cell in ("", "", ratio))]
+            rows.append(row + [""] * (len(stages) + 1))
+    caption = f"Against Storm at ε = {eps}. `other` is starting, exporting and ending."
+    return "\n\n".join(filter(None, [caption, markdown(rows), "\n".join(faults)]))
 
 
 def _published(case: Case, eps: str, against: str) -> Record:

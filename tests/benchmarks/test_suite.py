@@ -44,6 +44,19 @@ def test_totals_compare_only_the_cells_that_both_have():
         assert line in text.splitlines()
 
 
+def test_ratios_against_storm():
+    usage = {"eps": "0", "wall": 6.0, "cpu": 1.0, "peak": 1e9, "nodes": 1, "comparisons": 0}
+    usage |= {"seconds": {"load": 3, "solve": 2.5}, "storm_peak": 2e9, "storm_capped": False}
+    records = [usage | {"case": name, "storm": s} for name, s in zip("abc", (4, 2, 6), strict=True)]
+    records.append({k: v for k, v in usage.items() if "storm" not in k})
+    records[-1] |= {"case": "d", "storm_error": "crashed"}
+    lines = table([{"name": name} for name in "abcd"], records, "best").splitlines()
+    assert "| a | 6.0 | 4.0 | 1.50 | 1.00 | 2.00 | 0.50 | 3.0 | 2.5 | 0.5 |" in lines
+    assert "| most |  |  | 3.00 |  |  | 0.50 |  |  |  |" in lines
+    assert "| median |  |  | 1.50 |  |  | 0.50 |  |  |  |" in lines
+    assert "- Storm on d: crashed" in lines
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
