@@ -13,6 +13,7 @@ from urllib.parse import quote
 from dteps.errors import InputError
 from dteps.support.files import write_atomically
 from dteps.tracking import database
+from dteps.tracking.runs import ClientRuns, SqliteRuns
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -60,6 +61,10 @@ class Store:
         return self.directory / "artifacts"
 
     @property
+    def _marker(self) -> Path:
+        return self.directory / "mlflow.unfinished"
+
+    @property
     def uri(self) -> str:
         return self.server or f"sqlite:///{quote(str(self.database))}"
 
@@ -79,6 +84,18 @@ class Store:
             self.prepare()
             client = MlflowClient(self.uri)
             return client, self._experiment_id(client)
+
+    def runs(self) -> ClientRuns | SqliteRuns:
+        """The quickest way to add runs."""
+        from filelock import FileLock
+
+        if not self.server and self.database.is_file():
+            with FileLock(self.directory / "mlflow.lock"):
+                if not self._marker.exists():
+                    self.prepare()
+                    if found := SqliteRuns.find(self.database, self.artifacts, self.experiment):
+                        return found
+        return ClientRuns(*self.open())
 
     def prepare(self) -> None:
         """Refuse a local store that MLflow cannot read, and mend one that has been moved."""
@@ -106,7 +123,7 @@ class Store:
 
     def _set_aside_if_unfinished(self) -> None:
         """Version 0.1.0 created its store in place, and marked it for as long as that took."""
-        marker = self.directory / "mlflow.unfinished"
+        marker = self._marker
         if marker.exists() and self.database.exists() and not database.has_runs(self.database):
             names = (self.directory / f"mlflow.unfinished-{n}.db" for n in count(1))
             self.database.rename(next(name for name in names if not name.exists()))

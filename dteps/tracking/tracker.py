@@ -7,26 +7,24 @@ import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from dteps.errors import InputError
 from dteps.support.observer import Observer
+from dteps.tracking.runs import ClientRuns, Metric, SqliteRuns
 from dteps.tracking.store import Store
 from dteps.version import __version__
-
-if TYPE_CHECKING:
-    from mlflow import MlflowClient
 
 PARENT = "mlflow.parentRunId"
 
 
 class Tracker(Observer):
-    """Collects figures from the start, but imports MLflow only on `start`.
+    """Collects figures from the start, but opens the store only on `start`.
 
     After `wait`, `error` says why tracking failed, if it did.
     """
 
-    _client: "MlflowClient"
+    _runs: ClientRuns | SqliteRuns
 
     def __init__(
         self, store: Store, name: str, parameters: Mapping[str, str], parent: str | None = None
@@ -38,7 +36,7 @@ class Tracker(Observer):
         if parent:
             self._tags[PARENT] = parent
         self._began = _now()
-        self._metrics: list[tuple[str, float, int, int]] = []  # key, value, time, step
+        self._metrics: list[Metric] = []
         self._stages: dict[str, list[float]] = {}
         self._steps: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, daemon=True)
@@ -63,7 +61,7 @@ class Tracker(Observer):
     def discard(self, run_ids: Collection[str]) -> None:
         """Move runs that are about to be redone to MLflow's bin."""
         for run_id in run_ids:
-            self._attempt(partial(self._client.delete_run, run_id))
+            self._attempt(partial(self._delete, run_id))
 
     def stage_finished(self, stage: str, seconds: float, figures: dict[str, float]) -> None:
         times = self._stages.setdefault(stage, [])
@@ -113,7 +111,7 @@ class Tracker(Observer):
 
     def _work(self) -> None:
         if self.run_id is None:
-            self._attempt(lambda: self._resume(None))
+            self._attempt(lambda: self._create(self._store.runs()))
         while step := self._steps.get():
             self._attempt(step)
 
@@ -127,46 +125,44 @@ class Tracker(Observer):
                 self.error = (str(error).strip() or repr(error)).splitlines()[0][:300]
 
     def _resume(self, run_id: str | None) -> set[str]:
-        self._client, experiment = self._store.open()
-        from mlflow.entities import Param
-
-        if run_id and self._client.search_runs([experiment], f"attributes.run_id = '{run_id}'"):
-            self.run_id = run_id
-            self._client.update_run(run_id, "RUNNING")
-            children = self._client.search_runs(
+        client, experiment = self._store.open()
+        runs = ClientRuns(client, experiment)
+        if run_id and client.search_runs([experiment], f"attributes.run_id = '{run_id}'"):
+            self._runs, self.run_id = runs, run_id
+            client.update_run(run_id, "RUNNING")
+            children = client.search_runs(
                 [experiment], f"tags.`{PARENT}` = '{run_id}'", max_results=50_000
             )
             return {child.info.run_id for child in children}
-        run = self._client.create_run(experiment, self._began, self._tags, self._name[:250])
-        self.run_id = run.info.run_id
-        parameters = [Param(key, value[:6000]) for key, value in self._parameters.items()]
-        self._client.log_batch(run.info.run_id, params=parameters)
+        self._create(runs)
         return set()
 
-    def _flush(self) -> None:
-        from mlflow.entities import Metric
+    def _create(self, runs: ClientRuns | SqliteRuns) -> None:
+        parameters = {key: value[:6000] for key, value in self._parameters.items()}
+        self._runs = runs
+        self.run_id = runs.create(self._name[:250], self._began, self._tags, parameters)
 
+    def _delete(self, run_id: str) -> None:
+        assert isinstance(self._runs, ClientRuns)  # as `resume` leaves it
+        self._runs.client.delete_run(run_id)
+
+    def _flush(self, tags: dict[str, str] | None = None) -> None:
         batch = self._metrics[:]
         del self._metrics[: len(batch)]
-        if batch and self.run_id:
-            self._client.log_batch(self.run_id, metrics=[Metric(*metric) for metric in batch])
+        if (batch or tags) and self.run_id:
+            self._runs.log(self.run_id, batch, tags or {})
 
     def _close(
         self, status: str, tags: dict[str, str], directory: Path, files: list[Path], ended: int
     ) -> None:
-        from mlflow.entities import RunTag
-
         assert self.run_id
         try:
-            self._flush()
-            self._client.log_batch(
-                self.run_id, tags=[RunTag(key, value[:5000]) for key, value in tags.items()]
-            )
+            self._flush({key: value[:5000] for key, value in tags.items()})
             for file in files:
                 folder = file.parent.relative_to(directory).as_posix().lstrip(".")  # .hydra too
-                self._client.log_artifact(self.run_id, str(file), folder or None)
+                self._runs.attach(self.run_id, file, folder)
         finally:
-            self._client.set_terminated(self.run_id, status, ended)
+            self._runs.end(self.run_id, status, ended)
 
 
 def _now() -> int:
