@@ -11,9 +11,9 @@ from dteps.errors import InputError
 
 def main(arguments: list[str] | None = None) -> int:
     """Returns the exit status."""
-    # Importing MLflow makes very many objects and little garbage. Looking through them again and
-    # again, and once more at exit, would slow down every short run.
-    gc.set_threshold(100_000)
+    # Imports make very many objects and little garbage. Looking through them again and again, and
+    # once more at exit, would slow down every short run.
+    gc.set_threshold(300_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -40,7 +40,7 @@ def _dispatch(arguments: list[str]) -> int:
 
         return serve(arguments[1:])
     if not any(argument.startswith("-") for argument in arguments):
-        from dteps.jobs.supervisor import Worker
+        from dteps.jobs.processes import Worker
 
         Worker.shared()  # it imports Storm while we import Hydra and compose
     from dteps.cli.commands import dispatch

@@ -1,10 +1,9 @@
 """From a job's settings to its task, its run object and its exporters."""
 
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
-
-from hydra.errors import InstantiationException
-from hydra.utils import instantiate
 
 from dteps.errors import InputError
 from dteps.jobs.settings import Option, Outcome, Settings
@@ -58,9 +57,27 @@ def _create(option: Option | None) -> Any:
     if option is None:
         return None
     try:
-        return instantiate(option, _convert_="all")
-    except InstantiationException as error:
+        return _instantiate(option)
+    except Exception as error:
         cause: BaseException = error
         while cause.__cause__:
             cause = cause.__cause__
         raise InputError(f"cannot create {option['_target_']}: {cause}") from None
+
+
+def _instantiate(option: Option) -> Any:
+    """Hydra is slow to import, so our own classes with plain values do without it."""
+    arguments = dict(option)
+    module, _, name = str(arguments.pop("_target_")).rpartition(".")
+    plain = all(
+        not str(key).startswith("_") and isinstance(value, int | float | str | None)
+        for key, value in arguments.items()
+    )
+    if plain and module.startswith("dteps."):
+        with suppress(ImportError):
+            target = getattr(import_module(module), name, None)
+            if isinstance(target, type) and target.__module__.startswith("dteps."):
+                return target(**arguments)
+    from hydra.utils import instantiate
+
+    return instantiate(option, _convert_="all")

@@ -1,15 +1,22 @@
 """Progress on standard error. Standard output is for results."""
 
+import os
 import re
 import shlex
-import shutil
 import sys
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hydra.utils import to_absolute_path
 
 from dteps.support.observer import Observer
 from dteps.tracking.store import Store
 
+if TYPE_CHECKING:
+    from dteps.jobs.bar import Bar
+
+PATIENCE = 1  # seconds before a stage gets a bar
 HEARTBEAT = 10  # seconds between progress lines where they cannot be redrawn
 
 
@@ -18,21 +25,32 @@ class Console(Observer):
 
     def __init__(self, job: str | None = None, redraw: bool = True) -> None:
         self._prefix = f"{job}: " if job else ""
-        self._redraw = redraw and sys.stderr.isatty()
-        self._stage, self._detail, self._compiling = "", "", False
-        self._began = self._spoke = time.monotonic()
+        self._redraw = redraw and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._bar: Bar | None = None
+        self._compiling = False
+        self._spoke = time.monotonic()
+        self.stage_started("")
 
     def stage_started(self, stage: str) -> None:
-        self._stage, self._detail, self._began = stage, "", time.monotonic()
+        self.clear()
+        self._stage, self._began = stage, time.monotonic()
+        self._states = self._bound = self._first = 0
+        self._best: tuple[int, float] | None = None
 
     def stage_finished(self, stage: str, seconds: float, figures: dict[str, float]) -> None:
-        self._stage = ""
+        self.stage_started("")
         if not self._prefix:
             facts = ", ".join(f"{name} {number(value)}" for name, value in figures.items())
             self.say(f"{stage:<10} {seconds:6.2f} s  {facts}".rstrip())
 
+    def explored(self, states: int) -> None:
+        self._states = states
+
+    def bounded(self, nodes: int) -> None:
+        self._bound = nodes
+
     def improved(self, nodes: int, gap: float, evaluations: int) -> None:
-        self._detail = f"best so far: {nodes} nodes, gap {gap:.3g}"
+        self._best, self._first = (nodes, gap), self._first or nodes
 
     def warn(self, message: str) -> None:
         self.say(f"warning: {self._prefix}{message}")
@@ -43,17 +61,17 @@ class Console(Observer):
             self.say("Compiling kernels, which takes a while. Later runs reuse them.")
 
     def tick(self) -> None:
-        if not self._stage:
-            return
         now = time.monotonic()
-        line = (
-            f"{self._prefix}{self._stage:<10} {now - self._began:6.0f} s  {self._detail or '...'}"
-        )
+        if not self._stage or now - self._began < PATIENCE:
+            return
+        title = f"{self._prefix}{self._stage:<10} {now - self._began:6.0f} s"
         if self._redraw:
-            width = shutil.get_terminal_size().columns - 1
-            print(f"\r\033[K{line[-width:]}", end="", file=sys.stderr, flush=True)
+            from dteps.jobs.bar import Bar  # late, since most runs are over before they need one
+
+            self._bar = self._bar or Bar()
+            self._bar.update(title, self._detail(), self._done())
         elif now - max(self._spoke, self._began) > HEARTBEAT:
-            self.say(line)
+            self.say(f"{title}  {self._detail() or '...'}")
 
     def say(self, line: str) -> None:
         self.clear()
@@ -61,8 +79,21 @@ class Console(Observer):
         print(line, file=sys.stderr, flush=True)
 
     def clear(self) -> None:
-        if self._redraw:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+        if self._bar:
+            self._bar.close()
+            self._bar = None
+
+    def _detail(self) -> str:
+        if self._best:
+            bound = f", bound {self._bound}" if self._bound else ""
+            return f"best so far: {self._best[0]} nodes{bound}, gap {self._best[1]:.3g}"
+        return f"{self._states:,} states so far" if self._states else ""
+
+    def _done(self) -> float | None:
+        """How much of the way from the first tree down to the bound lies behind."""
+        if self._best and 0 < self._bound < self._first:
+            return (self._first - self._best[0]) / (self._first - self._bound)
+        return None
 
 
 def number(value: float) -> str:
@@ -87,6 +118,4 @@ def where_to_look(store: Store) -> str:
 
 def _typed_in() -> Path:
     """The working directory before hydra.job.chdir=true changed it."""
-    from hydra.utils import to_absolute_path  # late, so that the worker starts before Hydra loads
-
     return Path(to_absolute_path("."))

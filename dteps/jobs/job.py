@@ -31,8 +31,10 @@ def execute(
     (directory / LOG).write_text("")
     began = time.monotonic()
     supervisor = Supervisor(settings, directory, listeners, presses)
-    outcome = supervisor.run()
-    console.clear()
+    try:
+        outcome = supervisor.run()
+    finally:
+        console.clear()
     if tracker and (tracker.started or outcome.status != 2):
         seconds = round(time.monotonic() - began, 2)
         usage = {"seconds": seconds, "memory_mb": round(supervisor.peak_memory / 1e6)}

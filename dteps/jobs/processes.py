@@ -1,10 +1,22 @@
-"""Child processes that never outlive this one."""
+"""Child processes that never outlive this one. Imports little, so that the worker starts early."""
 
+import atexit
+import mmap
 import os
 import signal
+import socket
 import subprocess
+import sys
+import tempfile
 from contextlib import suppress
 from typing import Any
+
+# Imports make many objects and little garbage, so the collector waits until they are done.
+_START = (
+    "import gc, sys; gc.disable(); from dteps.jobs.worker import main; "
+    "main(*map(int, sys.argv[1:]))"
+)
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Group:
@@ -42,3 +54,46 @@ class Group:
             member.wait()
             if member.stdin:
                 member.stdin.close()
+
+
+class Worker:
+    """Our end of a worker process."""
+
+    _current: "Worker | None" = None
+
+    def __init__(self) -> None:
+        self.problem: object = None  # whose model it holds
+        ours, theirs = socket.socketpair()
+        self._group = Group()
+        environment = os.environ | ONE_THREAD
+        environment |= {
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            "PYTHONIOENCODING": "utf-8:replace",
+        }
+        with tempfile.TemporaryFile(buffering=0) as flag, theirs:
+            flag.write(b"\0")
+            self.stop = mmap.mmap(flag.fileno(), 1)  # what `should_stop` reads over there
+            passed = (theirs.fileno(), flag.fileno())
+            self.process = self._group.start(
+                [sys.executable, "-P", "-u", "-c", _START, *map(str, passed)],
+                pass_fds=passed,
+                env=environment,
+                stdout=subprocess.DEVNULL,
+            )
+        from multiprocessing.connection import Connection
+
+        self.connection = Connection(ours.detach())
+        atexit.register(self.close)
+
+    @classmethod
+    def shared(cls) -> "Worker":
+        """The worker of this process, started if there is none."""
+        if cls._current is None or cls._current.process.poll() is not None:
+            if cls._current:
+                cls._current.close()
+            cls._current = cls()
+        return cls._current
+
+    def close(self) -> None:
+        self._group.close()
+        self.connection.close()

@@ -3,74 +3,24 @@
 Storm holds the GIL, so no signal handler or thread could interrupt it from inside.
 """
 
-import atexit
 import math
-import mmap
 import os
 import shlex
 import signal
 import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from multiprocessing import Pipe
 from pathlib import Path
 
 from dteps.jobs import memory
 from dteps.jobs.console import shown
-from dteps.jobs.processes import Group
+from dteps.jobs.processes import ONE_THREAD, Worker
 from dteps.jobs.settings import LOG, Outcome, Settings
+from dteps.storm.progress import explored
 
 GRACE = 60  # the least number of seconds that a job has for certifying after its timeout
-# Imports make many objects and little garbage, so the collector is slowed down before them.
-_START = (
-    "import gc, sys; gc.set_threshold(100_000); from dteps.jobs.worker import main; "
-    "main(*map(int, sys.argv[1:]))"
-)
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-class Worker:
-    """Our end of a worker process."""
-
-    _current: "Worker | None" = None
-
-    def __init__(self) -> None:
-        self.problem: object = None  # whose model it holds
-        self.connection, theirs = Pipe()
-        self._group = Group()
-        environment = os.environ | _ONE_THREAD
-        environment |= {
-            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
-            "PYTHONIOENCODING": "utf-8:replace",
-        }
-        with tempfile.TemporaryFile(buffering=0) as flag, theirs:
-            flag.write(b"\0")
-            self.stop = mmap.mmap(flag.fileno(), 1)  # what `should_stop` reads over there
-            passed = (theirs.fileno(), flag.fileno())
-            self.process = self._group.start(
-                [sys.executable, "-P", "-u", "-c", _START, *map(str, passed)],
-                pass_fds=passed,
-                env=environment,
-                stdout=subprocess.DEVNULL,
-            )
-        atexit.register(self.close)
-
-    @classmethod
-    def shared(cls) -> "Worker":
-        """The worker of this process, started if there is none."""
-        if cls._current is None or cls._current.process.poll() is not None:
-            if cls._current:
-                cls._current.close()
-            cls._current = cls()
-        return cls._current
-
-    def close(self) -> None:
-        self._group.close()
-        self.connection.close()
 
 
 class Supervisor:
@@ -93,6 +43,7 @@ class Supervisor:
         self._deadline = time.monotonic() + (settings.timeout or math.inf)
         self._stage, self._has_tree, self._announced = "load", False, ""
         self._checkpoint: Path | None = None
+        self._read = 0  # bytes of the log
 
     def run(self) -> Outcome:
         settings, worker = self._settings, Worker.shared()
@@ -122,7 +73,7 @@ class Supervisor:
     def _watch(self, worker: Worker) -> Outcome:
         with suppress(ConnectionError):
             worker.connection.send(
-                (self._settings, self._directory, Path.cwd(), os.environ | _ONE_THREAD)
+                (self._settings, self._directory, Path.cwd(), os.environ | ONE_THREAD)
             )
         next_look = 0.0
         while True:
@@ -138,6 +89,8 @@ class Supervisor:
                 return self._crash(worker)
             if time.monotonic() >= next_look:
                 next_look = time.monotonic() + 0.1
+                if self._stage == "load":
+                    self._read_storms_progress()
                 self._hear("tick")
                 if reason := self._reason_to_end(worker):
                     worker.close()
@@ -154,6 +107,15 @@ class Supervisor:
         for listener in self._listeners:
             if method := getattr(listener, name, None):
                 method(*arguments)
+
+    def _read_storms_progress(self) -> None:
+        """From the log, since the worker can send nothing while Storm builds."""
+        with suppress(OSError), (self._directory / LOG).open("rb") as log:
+            log.seek(self._read)
+            output = log.read()
+            self._read += output.rfind(b"\n") + 1
+            if states := explored(output):
+                self._hear("explored", states)
 
     def _reason_to_end(self, worker: Worker) -> str | None:
         size = memory.used(worker.process.pid)

@@ -1,6 +1,7 @@
 """The process that computes. It does one job after another, and so keeps its built model."""
 
 import faulthandler
+import gc
 import logging
 import mmap
 import os
@@ -11,18 +12,22 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from dteps.errors import InputError, NoTreeError
-from dteps.jobs import assembly, folder, interrupts
+from dteps.jobs import assembly, folder, interrupts, precompile
 from dteps.jobs.checkpoint import Checkpoint
 from dteps.jobs.settings import LOG, PACKAGE, Outcome, Settings
+from dteps.storm import chatter
 from dteps.support import kernels
 from dteps.support.observer import Observer
 
 OUT_OF_MEMORY = "out of memory: the model is too large for this machine"
+# Imported while Hydra composes the first job. None of them imports numba.
+_USUAL = ("dteps.pipeline.run", "dteps.export.exporters", "numpy.random", "pygraphviz")
 
 
 class Relay(Observer):
@@ -45,6 +50,9 @@ class Relay(Observer):
     def improved(self, nodes: int, gap: float, evaluations: int) -> None:
         print(f"[search] {nodes} nodes, gap {gap:g}, after {evaluations} evaluations", flush=True)
         self._send("improved", int(nodes), float(gap), int(evaluations))
+
+    def bounded(self, nodes: int) -> None:
+        self._send("bounded", int(nodes))
 
     def best_so_far(self, tree_file: Callable[[], str]) -> None:
         self.checkpoint.offer(tree_file)
@@ -109,12 +117,19 @@ def main(pipe: int, flag: int) -> None:
         with lock:  # the search's threads would garble the pipe
             connection.send(message)
 
-    kernels.compiling.append(lambda: send("compiling"))
     for number in interrupts.SIGNALS:  # the supervisor says when to stop
         signal.signal(number, signal.SIG_IGN)
     faulthandler.enable()
+    chatter.stdout_is_log = True
     logging.basicConfig(format="%(name)s: %(message)s")
     logging.getLogger("dteps").setLevel(logging.INFO)
+
+    for module in _USUAL:
+        if not connection.poll():
+            import_module(module)
+    gc.freeze()
+    gc.set_threshold(100_000)
+    gc.enable()
 
     while True:
         try:
@@ -128,5 +143,8 @@ def main(pipe: int, flag: int) -> None:
             os.dup2(log.fileno(), 1)
             os.dup2(log.fileno(), 2)
         sys.path += [str(folder) for folder in settings.plugins if str(folder) not in sys.path]
+        kernels.compiling[:] = [lambda: send("compiling")]
+        if not settings.table:
+            kernels.compiling.append(precompile.start)
         checkpoint = Checkpoint(directory, lambda path: send("checkpoint", path))
         send("done", work(settings, directory, Relay(send, stop, checkpoint)))

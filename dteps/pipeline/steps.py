@@ -141,6 +141,7 @@ def search(
     with log.stage("search") as figures:
         bound = SizeBound(start, guarantee.tolerance, certified, options.method.effort, observer)
         bounded = _offered(bound.before_search(start), start, observer)
+        observer.bounded(bounded.lower_bound)
         found, count = options.method.shrink(bounded, options.seed, options.workers, observer)
         found = _offered(bound.after_search(found), found, observer)
         figures |= found.figures() | {"evaluations": count + bound.evaluations}

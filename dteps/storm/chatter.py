@@ -18,6 +18,9 @@ STORM_ERRORS = (RuntimeError, UnicodeDecodeError, StormError)
 log = logging.getLogger("dteps.storm")
 log.addHandler(logging.NullHandler())
 
+# Set by a process whose standard output is a log already, which others may read as it grows.
+stdout_is_log = False
+
 _STDOUT = 1
 _redirection = threading.RLock()
 
@@ -25,6 +28,9 @@ _redirection = threading.RLock()
 @contextmanager
 def quiet() -> Iterator[None]:
     """Log what is printed to standard output meanwhile. Nests, and works as a decorator."""
+    if stdout_is_log:
+        yield
+        return
     with _redirection, tempfile.TemporaryFile() as sink:
         _flush()
         console = os.dup(_STDOUT)

@@ -16,6 +16,7 @@ from dteps.language.node import Type
 from dteps.language.steps import Move
 from dteps.storm.chatter import STORM_ERRORS, quiet, reason
 from dteps.storm.program import Program
+from dteps.storm.progress import ask_for_progress
 from dteps.storm.umb import Archive, exported
 from dteps.support.arrays import Ints
 
@@ -62,6 +63,7 @@ def _build(text: str) -> Any:
         program = sp.parse_prism_program(path, simplify=False)
     options = sp.BuilderOptions(build_full=False)
     options.set_build_all_reward_models()
+    ask_for_progress(options)
     return sp.build_model[float](program, options=options)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 # Called whenever a kernel is not in numba's cache, and compiling it begins.
 compiling: list[Callable[[], object]] = []
+_FORMAT = b"2"  # of the files that `compiler` writes
 
 
 class Kernel:
@@ -18,6 +19,9 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         return self._dispatcher(*arguments)
 
+    def compile(self, types: tuple[Any, ...]) -> None:
+        self._dispatcher.compile(types)
+
     @property
     def _numba_type_(self) -> Any:
         """Lets one kernel call another."""
@@ -25,14 +29,16 @@ class Kernel:
 
     @functools.cached_property
     def _dispatcher(self) -> Any:
+        from dteps.support import compiler
+
         # numba notices a change only in a kernel's own file, but names its cache after this.
         self.py_func.__qualname__ += f"_{self._digest}"
-        return _numba().njit(cache=True, **self.targetoptions)(self.py_func)
+        return compiler.dispatcher(self.py_func, self.targetoptions, _announce)
 
     @property
     def _digest(self) -> str:
         """Of all that is compiled into this kernel: code and constants, its callees' too."""
-        summed, queue = hashlib.sha256(), [self]
+        summed, queue = hashlib.sha256(_FORMAT), [self]
         for each in queue:
             function = each.py_func
             summed.update(repr((each.targetoptions, function.__defaults__)).encode())
@@ -78,19 +84,6 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Kernel]:
     return lambda function: Kernel(function, options)
 
 
-@functools.cache
-def _numba() -> Any:
-    import numba
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        def on_start(self, compilation: Any) -> None:
-            if compilation.data["dispatcher"].py_func.__module__.startswith("dteps."):
-                for listener in compiling:
-                    listener()
-
-        def on_end(self, compilation: Any) -> None:
-            pass
-
-    event.register("numba:compile", Announcer())
-    return numba
+def _announce() -> None:
+    for listener in compiling:
+        listener()

@@ -15,6 +15,9 @@ class Observer:
     def improved(self, nodes: int, gap: float, evaluations: int) -> None:
         """The search has a better tree."""
 
+    def bounded(self, nodes: int) -> None:
+        """No tree within ε has fewer nodes than this."""
+
     def best_so_far(self, tree_file: Callable[[], str]) -> None:
         """There is a better tree, not yet certified. `tree_file` makes its text, at some cost."""
 

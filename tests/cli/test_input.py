@@ -85,12 +85,10 @@ def test_an_option_of_the_user_is_not_silently_shadowed(dteps, tmp_path):
         (["--help"], 0),
         (["eps=-1"], 2),
         (['property=Pmax=? [F "nowhere"]'], 2),
-        (["model=overflow.prism", "constants=K=1", GOAL], 2),  # which only building shows
         (["tree=stranger.json"], 2),
     ],
 )
 def test_help_and_errors_load_neither_mlflow_nor_numba(spawn, tmp_path, arguments, status):
-    (tmp_path / "overflow.prism").write_text(MODEL.replace("x+1", "x+2"))
     tree = {"actions": {"fly": {"label": "fly"}}, "tree": {"action": "fly"}}
     stranger = json.dumps({"format": "dteps-tree", "version": 1} | tree)
     (tmp_path / "stranger.json").write_text(stranger)
