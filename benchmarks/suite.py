@@ -65,6 +65,7 @@ class Bench:
             return record | {"error": failure(usage, log)}
         result = json.loads((cell / "result.json").read_text())
         record |= {key: result[key] for key in ("nodes", "comparisons", "gap", "seconds")}
+        record["lower_bound"] = result["lower_bound"]
         if result.get("evaluations") and result["seconds"].get("search"):
             record["evaluations_per_second"] = result["evaluations"] / result["seconds"]["search"]
         known = math.inf if case["optimum"] == "inf" else float(mpq(case["optimum"]))

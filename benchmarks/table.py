@@ -14,6 +14,7 @@ PUBLISHED = {
 NONE = "–"
 CELLS = {
     "nodes": "{nodes}",
+    "lower bound": "{lower_bound}",
     "published": "{published}",
     "comparisons": "{comparisons}",
     "seconds": "{wall:.1f}",
@@ -100,6 +101,9 @@ def _summary(records: Sequence[Record]) -> dict[str, str]:
     if judged := [record["referee"] for record in done if "referee" in record]:
         summary["accepted by the referee"] = str(judged.count("accepted"))
     summary |= {f"total {key}": str(sum(r[key] for r in done)) for key in ("nodes", "comparisons")}
+    if bounds := [(r["lower_bound"], r["nodes"]) for r in done if "lower_bound" in r]:
+        summary["total lower bound"] = str(sum(bound for bound, _ in bounds))
+        summary["proved minimal"] = f"{sum(a == b for a, b in bounds)} of {len(bounds)}"
     if pairs := [(r["nodes"], r["published"]) for r in done if "published" in r]:
         ours, theirs = map(sum, zip(*pairs, strict=True))
         summary["nodes : published, where there are both"] = f"{ours} : {theirs}"

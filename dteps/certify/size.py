@@ -23,13 +23,16 @@ from dteps.support.tolerance import Tolerance
 from dteps.tree.draft import Draft, leaf
 
 # At effort 1, in counted units of about a nanosecond.
-ACTIONS_WORK = 6e9  # for the fewest actions
+ACTIONS_WORK = 2.5e9  # for the fewest actions
 SMALL_WORK = 3e9  # for the trees of one node, and again for those of three
 LARGER_WORK = 1e9  # for larger trees, which only a small vocabulary lets it get through
+# There are thousands of trees with a test. It gives up on them if, after the first so much work,
+# a refutation takes more than the second on average.
+TRIAL_WORK, DEAREST_REFUTATION = 0.3e9, 10e6
 LARGEST = 9  # nodes; there is no hope of refuting all trees beyond it
 CERTIFICATE_WORK = 50e6, 5_000  # once, and per state
 SET_WORK = 1_500  # per core, in a branch of the hitting set search
-PRECISION = 1e-10  # of the iteration; its error is bounded afterwards
+PRECISION = 1e-7  # of the iteration; its error is bounded afterwards
 RAREST_EXIT = 1e-200  # a step that is left more rarely has lost its digits to underflow
 
 
@@ -86,10 +89,13 @@ class SizeBound:
     def _enumerate(self, best: Draft, largest: int, work: float) -> Draft:
         granted, actions = self._grant(work), range(len(self._plain.selects))
         cores = [np.array([core >> action & 1 for action in actions], bool) for core in self._cores]
-        self._unsure = False
+        self._unsure, counter = False, self._counter
+        began = counter.work, counter.evaluations
 
         def going() -> bool:
-            return granted() and not self._unsure
+            spent, tried = counter.work - began[0], counter.evaluations - began[1]
+            dear = spent > self._effort * max(TRIAL_WORK, tried * DEAREST_REFUTATION)
+            return granted() and not (self._unsure or (dear and self.nodes > 1))
 
         while self.nodes <= largest and self.nodes < len(best) and going():
             finding = enumerate_trees(

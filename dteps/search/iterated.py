@@ -14,9 +14,10 @@ from dteps.tree.draft import ELSE, FEATURE, LEAF, THEN, Draft, compact, leaf
 Rounds = Generator[Draft | None, None, Draft]
 
 PERTURBATIONS = 2  # fruitless ones before a restart; twice as many for the best tree
-REGROWTH = 0.7  # the share of restarts that grow an optimal tree from a leaf
+REGROWTH = 0.7  # the share of restarts that grow a tree from a leaf
 ROOM = 0.6, 1.5  # times the best size, for such a tree: tight room forces another structure
 TIGHT = 1e-4  # a gap of this share of a single leaf's is nearly none, and searched for like none
+TINY = 15  # nodes; a still smaller tree often has nothing in common with such a one
 SPARE = 0.3  # the share of perturbations after which the tree may be larger
 STRIDE = 16  # a stride, or the spare room, is at most two nodes in this many
 DETOUR = 1.1  # times the best size; a larger tree is given up
@@ -45,6 +46,10 @@ def iterate(
             room = int(learner.rng.uniform(*ROOM) * len(best)) + 4
             draft = yield from attempt(learner, start, room, best)
             learner.allow(allowance)
+        elif allowance and len(best) <= TINY and learner.rng.random() < REGROWTH:
+            learner.redraw_pricing()
+            size = 3 + 2 * int(learner.rng.integers(max(1, len(best) // 2 - 1)))
+            draft = yield from attempt(learner, start, size, best)
         elif allowance:
             learner.redraw_pricing(optimism=0)
             draft = first if learner.rng.random() < 0.5 else best

@@ -1,0 +1,1 @@
+"""Grids, games and queues, on which no small tree is optimal."""

@@ -1,0 +1,3 @@
+# Sums and counts over like variables, and the distance to the goal.
+aggregates:
+  _target_: dteps.learn.aggregates.Aggregates

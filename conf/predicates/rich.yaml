@@ -1,0 +1,2 @@
+# For grids, games and queues.
+defaults: [relational, aggregates, formulas]
