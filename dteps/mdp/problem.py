@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dteps.language.expression import Expression
 from dteps.language.model import Command
 from dteps.mdp.model import Mdp, Objective
 from dteps.support.arrays import Bools, Ints
@@ -45,6 +46,7 @@ class Problem:
     origin: Ints  # int32, per choice, into origins
     constants: Mapping[str, bool | int | Fraction] = field(default_factory=dict)
     memory: "Memory | None" = None  # if set, the states are pairs of a state and a memory
+    formulas: tuple[Expression, ...] = ()  # the model's formulas and labels, written out
 
     def columns(self, states: Ints | slice = slice(None)) -> dict[str, Ints]:
         """The values of every variable in these states."""

@@ -45,9 +45,11 @@ class Posed:
         return self.product.mdp is built.mdp
 
     def problem(self, built: Built) -> Problem:
+        meanings = built.source.scope.meanings.values()
+        formulas = tuple(meaning for meaning in meanings if meaning.operands)
         if self.plain(built):
             names = built.variables, built.origins, built.origin, built.source.constants
-            return Problem(built.mdp, self.objective, *names, self.memory)
+            return Problem(built.mdp, self.objective, *names, self.memory, formulas=formulas)
         product, loop = self.product, Origin("", ())
         origins = built.origins if loop in built.origins else (*built.origins, loop)
         origin = np.append(built.origin, np.int32(origins.index(loop)))[product.choice]
@@ -60,6 +62,7 @@ class Posed:
             origin,
             built.source.constants,
             self.memory,
+            formulas=formulas,
         )
 
 

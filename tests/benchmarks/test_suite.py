@@ -5,6 +5,7 @@ import psutil
 import pytest
 
 from benchmarks.__main__ import main
+from benchmarks.irregular.__main__ import main as irregular
 from benchmarks.process import measure
 from benchmarks.suite import Bench
 from benchmarks.table import table
@@ -86,3 +87,10 @@ def test_runs_judges_and_resumes(shared, tmp_path, capsys):
     assert main(words) == 1
     assert f"- {name} at 1e-2: rejected" in capsys.readouterr().out
     assert not (cell / "result.json").exists()
+
+
+def test_an_irregular_model_is_run_and_judged(shared, tmp_path, capsys):
+    words = ["--only", "kitchen", "--referee", "--out", str(tmp_path), "--shared", str(shared)]
+    assert irregular([*words, "export=none"]) == 0
+    row = capsys.readouterr().out.splitlines()[-1].strip("| ").split(" | ")
+    assert (row[0], row[2], row[3], row[-1]) == ("kitchen", "19", "19", "accepted")
