@@ -178,7 +178,7 @@ class Structure:
 
     def decide(self, state: Mapping[str, Any]) -> str | None:
         """The action for a state, given by the values of its variables; None means uniform."""
-        return self.leaves[self.route(state)[0]].action
+        return self.leaves[self.route(dict(state))[0]].action
 
     def allowed(self, state: Mapping[str, Any]) -> list[dict[str, Value]]:
         """The actions that a tree for a table names in a state, each as a value per output."""

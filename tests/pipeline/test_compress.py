@@ -97,6 +97,13 @@ def test_tables_without_a_pattern_give_shallow_trees(table):
     assert dteps.compress(table, search="none").tree.depth < 200
 
 
+def test_a_data_frame_and_its_rows():
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame({"x": [0.5, 1.5, 1.5], "m": [*"aab"], "go": ["up", "down", "stay"]})
+    tree = dteps.compress(frame.astype({"m": "category"})).tree
+    assert [tree.decide(row) for _, row in frame.iterrows()] == list(frame["go"])
+
+
 def test_our_own_dataset(cases, tmp_path):
     learned = dteps.synthesize(cases / "same-label.prism", 'Pmax=? [F "goal"]', 0, search="none")
     DatasetCsv().write(learned, tmp_path)
