@@ -227,7 +227,9 @@ class Model:
                 raise InputError(f"constants gives {text}, which is not a constant of the model")
         declared = (e for v in self.variables for e in (v.lower, v.upper, v.initial) if e)
         behaviour = (e for command in self.commands for e in command.expressions())
-        self.scope.require_values([*declared, *behaviour, self.restriction])
+        self.scope.require_values(
+            [*declared, *behaviour, *self.transients.values(), self.restriction]
+        )
         _ = self.ranges
 
     def resolve(self, e: Expression, wanted: Type, role: str) -> Expression:

@@ -48,14 +48,18 @@ _HINTS |= {"≤": "write <=", "≥": "write >=", "≠": "write !="}
 
 
 @lru_cache(maxsize=8192)
-def parse(text: str, grammar_of_version_1: bool = False) -> Expression:
+def parse(text: str) -> Expression:
     """Read a predicate, or any other expression over variables and constants."""
+    return parse_by(PRISM, text)
+
+
+def parse_by(grammar: Grammar, text: str) -> Expression:
     cursor = _Predicate(text)
     for at, token in enumerate(cursor.tokens):
         if token.text.startswith('"'):
             cursor.at = at
             raise cursor.error("labels are not allowed")
-    e = _Reader(cursor, STORM if grammar_of_version_1 else PRISM).read(CHOICE)
+    e = _Reader(cursor, grammar).read(CHOICE)
     if cursor.peek().kind != "end":
         raise cursor.unexpected("an operator or the end", hint_for(cursor.peek()))
     if e.nesting > MAX_PREDICATE_NESTING:

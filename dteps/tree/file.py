@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from dteps.errors import InputError, UnsupportedError
 from dteps.language.expression import Expression
 from dteps.language.node import Type, postorder
-from dteps.language.parser import parse
+from dteps.language.parser import STORM, parse, parse_by
 from dteps.tree.memory import Memory
 from dteps.tree.signature import Signature
 from dteps.tree.structure import Action, Leaf, Node, Split, Structure
@@ -91,7 +91,7 @@ def _read_otherwise_by_version_1(tree: Structure) -> list[str]:
         ):
             return True
         try:
-            return parse(text, grammar_of_version_1=True) is not parse(text)
+            return parse_by(STORM, text) is not parse(text)
         except InputError:
             return True
 

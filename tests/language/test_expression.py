@@ -8,7 +8,7 @@ import stormpy as sp
 from dteps.errors import InputError
 from dteps.language.expression import conjunction, literal
 from dteps.language.parser import MAX_PREDICATE_NESTING as MAX_NESTING
-from dteps.language.parser import parse
+from dteps.language.parser import STORM, parse, parse_by
 
 MODEL = """mdp
 module m
@@ -74,7 +74,7 @@ def test_storm_reads_our_printing_as_we_read_the_text(storm):
     varied = 0
     for text, ours, (columns, verdicts) in zip(texts, printed, storm(printed), strict=True):
         assert (parse(text).evaluate(columns) == np.array(verdicts)).all(), (text, ours)
-        assert parse(ours) is parse(text) is parse(ours, grammar_of_version_1=True)
+        assert parse(ours) is parse(text) is parse_by(STORM, ours)
         varied += len(set(verdicts)) == 2
     assert varied > 200
 
