@@ -107,13 +107,18 @@ class Column:
             not isinstance(self.feature, Condition)
             and self.feature.equality
             and len(self.values) > 2
+            and not self.real
         )
+
+    @property
+    def real(self) -> bool:
+        return self.values.dtype.kind == "f"
 
     def text(self, level: int, equal: bool) -> str:
         if isinstance(self.feature, Condition):
             expression = self.feature.expression
             return f"!({expression})" if level else str(expression)
-        if self.values.dtype.kind == "f":
+        if self.real and isinstance(self.feature, Term):
             low, *higher = self.values[level : level + 2].tolist()
             name = self.feature.coefficients[0][0]
             return f"{name} <= {between_reals(low, higher[0] if higher else low + 1)}"
@@ -191,7 +196,8 @@ class Table:
         for step in (1, -1):
             for index in self._alike[column.counts[::step].tobytes()]:
                 if np.array_equal(self.ranks[index], ranks if step == 1 else top - ranks):
-                    twin = self.columns[index]
+                    if (twin := self.columns[index]).real and column.equality:
+                        continue  # a real cannot take over the tests for equality
                     if column.equality and not isinstance(twin.feature, Condition):
                         merged = replace(twin.feature, equality=True)
                         self.columns[index] = replace(twin, feature=merged)

@@ -250,3 +250,9 @@ def test_the_arrays_are_copied():
     step[:], reward[:], x[:] = 0, 0, 0
     assert read_model(source_of(model)).digest == digest
     assert read_model(source_of(ArrayModel(random_arrays(0)[0], reward))).digest != digest
+
+
+def test_an_integer_is_tested_for_equality_beside_a_real_in_the_same_order():
+    stay, rewards = np.eye(3)[:, None].repeat(2, axis=1), [[1, 0], [0, 1], [1, 0]]
+    model = ArrayModel(stay, rewards, {"r": [0, 0.5, 1], "n": [0, 1, 2]}, initial=range(3))
+    assert synthesize(model, DISCOUNTED, 0).tree.predicates == ("n = 1",)
