@@ -22,6 +22,7 @@ model: null # the bundled robot
 property: null
 properties: null
 constants: {}
+family: [] # several instances for one tree, as in [{K:2},{K:4}]
 qvbs: null
 
 # Or a controller table, for task=compress and task=check
@@ -36,6 +37,10 @@ eps: 1e-2
 tolerance: absolute
 fallback: uniform
 certify: auto
+
+# For task=evaluate
+estimate: false
+optimum: null
 
 # The search
 tree: null

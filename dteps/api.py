@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from numbers import Integral
 from pathlib import Path
@@ -12,6 +13,10 @@ from dteps.certify.result import Result
 from dteps.errors import InputError
 from dteps.learn.predicates import Axis, Relational
 from dteps.pipeline import check as checking
+from dteps.estimate.simulation import Simulation
+from dteps.family.members import read_members
+from dteps.pipeline import evaluation
+from dteps.pipeline.family import learn_family
 from dteps.pipeline.compress import Compressed, TableRun
 from dteps.pipeline.run import Run
 from dteps.problem.array_model import source_of
@@ -43,6 +48,7 @@ def synthesize(
     fallback: Fallback = "uniform",
     search: Effort = "default",
     max_nodes: int | None = None,
+    family: Sequence[Mapping[str, Any]] = (),
     seed: int = 0,
 ) -> Result:
     """A small tree for a model, certified to be within `eps` of optimal.
@@ -59,6 +65,8 @@ def synthesize(
         max_nodes=max_nodes,
         seed=seed,
     )
+    if members := read_members(family):
+        return learn_family(replace(run, family=members), _Warnings())
     return run.execute(_Warnings())
 
 
@@ -79,6 +87,48 @@ def check(
     """
     run = Run(**_problem(model, property, eps, constants, properties, tolerance, fallback))
     return checking.check(run, _Warnings(), tree if isinstance(tree, Tree) else Tree.load(tree))
+
+
+def evaluate_tree(
+    tree: Tree | File,
+    model: File,
+    property: str | None = None,
+    *,
+    constants: Constants = "",
+    properties: File | None = None,
+    fallback: Fallback = "uniform",
+    optimum: Eps | None = None,
+    exact: bool = False,
+) -> evaluation.Evaluation:
+    """A tree's certified value, from only the states that it reaches. The optimum stays unknown.
+
+    `optimum` is a bound on it that you know. For a property with a threshold, see `.ok`.
+    """
+    problem = _problem(model, property, 1, constants, properties, "absolute", fallback)
+    run = Run(**problem, optimum=optimum, certify="exact" if exact else "auto")
+    return evaluation.evaluate(run, tree if isinstance(tree, Tree) else Tree.load(tree), _Warnings())
+
+
+def estimate_tree(
+    tree: Tree | File,
+    model: File,
+    property: str | None = None,
+    *,
+    constants: Constants = "",
+    properties: File | None = None,
+    fallback: Fallback = "uniform",
+    optimum: Eps | None = None,
+    runs: int = Simulation.runs,
+    max_steps: int = Simulation.max_steps,
+    confidence: float = Simulation.confidence,
+    seed: int = 0,
+) -> evaluation.Estimate:
+    """A confidence interval for a tree's value, from simulated runs. It is not certified."""
+    _require_integer("seed", seed, 0)
+    problem = _problem(model, property, 1, constants, properties, "absolute", fallback)
+    run, simulation = Run(**problem, optimum=optimum, seed=seed), Simulation(runs, max_steps, confidence)
+    tree = tree if isinstance(tree, Tree) else Tree.load(tree)
+    return evaluation.estimate(run, tree, simulation, _Warnings())
 
 
 def compress(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ class Certificate:
 
     def to_json(self) -> dict[str, Any]:
         figures = {"value": self.value, "optimum": self.optimum, "gap": self.gap}
-        show = _exact_text if self.kind == "exact" else _outward
+        show = partial(interval_json, kind=self.kind)
         constraints = [
             {"property": c.text, "value": _exact_text((c.value,) * 2), "holds": c.holds}
             for c in self.constraints
@@ -196,6 +197,11 @@ def _value(chain: Chain, optimal: Solution | None, rational: bool) -> list[Inter
 
 def _middle(interval: Interval) -> Value:
     return (interval[0] + interval[1]) / 2
+
+
+def interval_json(interval: Interval, kind: str) -> str | list[float | str]:
+    """A fraction for a certificate of the kind "exact", and else two doubles around it."""
+    return _exact_text(interval) if kind == "exact" else _outward(interval)
 
 
 def _exact_text(point: Interval) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from dteps.errors import InputError
+from dteps.family.members import EXAMPLE
 from dteps.jobs import keys
 from dteps.jobs.spelling import assignments, quote, split
 
@@ -13,6 +14,7 @@ TEXT_KEYS = {
 }
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _QUOTED = re.compile(rf"(?:{_STRING})(?:\s*,\s*(?:{_STRING}))*")
+_MEMBER = re.compile(r"\{((?:[^{}$]|\$\{[^{}]*\})*)\}")
 _SWEEP_FUNCTION = re.compile(r"(range|choice|sort|shuffle)\(.*\)")
 
 
@@ -34,6 +36,8 @@ def rewrite(arguments: Iterable[str], sweep: bool) -> list[str]:
             overrides += _constants(value, sweep)
         elif name.startswith("constants."):
             overrides.append(_constant(name.removeprefix("constants."), split(value), sweep))
+        elif name == "family":
+            overrides.append(f"{key}={_MEMBER.sub(_member, value)}")
         elif name in TEXT_KEYS and value != "null" and not _QUOTED.fullmatch(value):
             values = split(value) if sweep and not name.startswith("hydra.") else [value]
             overrides.append(f"{key}={','.join(map(quote, values))}")
@@ -48,6 +52,18 @@ def _names(value: str) -> str:
     """A list of headings, with or without its brackets."""
     listed = value[1:-1] if value.startswith("[") and value.endswith("]") else value
     return f"[{','.join(quote(name) for name in split(listed) if name)}]"
+
+
+def _member(found: re.Match[str]) -> str:
+    """`{K=2,p:0.1}` with its values quoted, since Hydra would round a long decimal."""
+    entries = []
+    for part in filter(None, split(found[1])):
+        if not (entry := re.fullmatch(r"(\w+)\s*[:=]\s*(.+)", part)):
+            raise InputError(f"cannot read {found[0]} in family: write {EXAMPLE}")
+        entries.append((entry[1], entry[2] if _QUOTED.fullmatch(entry[2]) else quote(entry[2])))
+    if len(dict(entries)) < len(entries):
+        raise InputError(f"{found[0]} in family gives a name twice")
+    return "{" + ",".join(map(":".join, entries)) + "}"
 
 
 def _constants(value: str, sweep: bool) -> list[str]:

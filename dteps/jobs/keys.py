@@ -7,13 +7,14 @@ import math
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from hydra.utils import to_absolute_path
 
 from dteps.errors import InputError
+from dteps.family.members import Member, read_members
 from dteps.jobs.spelling import assignments, unknown
 
 Reader = Callable[[str, Any], Any]  # takes the key and its value
@@ -72,6 +73,11 @@ def constants(key: str, given: Any) -> dict[str, str]:
     return {name: values[0] for name, values in named.items()}
 
 
+def family(key: str, given: Any) -> tuple[Member, ...]:
+    members = read_members([] if given is None else given)
+    return tuple(replace(member, model=file("model", member.model)) for member in members)
+
+
 def names(key: str, given: Any) -> tuple[str, ...]:
     """A list, or one name alone."""
     listed = given if isinstance(given, list) else [] if given is None else [given]
@@ -112,6 +118,9 @@ RUN_KEYS: dict[str, Reader] = {
     "property": text,
     "properties": file,
     "constants": constants,
+    "family": family,
+    "estimate": boolean,
+    "optimum": text,
     "fallback": one_of("uniform", "forbid"),
     "certify": one_of("auto", "exact"),
     "tree": file,

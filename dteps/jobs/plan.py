@@ -19,7 +19,7 @@ from dteps.jobs.settings import PACKAGE, Outcome
 from dteps.jobs.spelling import label, quote
 from dteps.support.files import write_atomically
 
-PROBLEM_KEYS = ("case", "model", "constants", "property", "properties", "table", "keep")
+PROBLEM_KEYS = ("case", "model", "constants", "family", "property", "properties", "table", "keep")
 RECORD = "job.json"
 # These cannot change a finished tree.
 _INDIFFERENT = ("max_memory", "cache", "outputs", "tracking", "optimized_metric")
@@ -112,6 +112,7 @@ class Planner:
             raise InputError(f"{shared[0]} holds for the whole sweep, so it cannot vary")
         inputs = [keys.path(values[key]) for key in keys.FILE_KEYS if values.get(key)]
         inputs += [part for file in inputs for part in companions(file)]
+        inputs += (x.model for x in keys.family("family", values.get("family")) if x.model)
         decisive = {key: value for key, value in values.items() if key not in _INDIFFERENT}
         return Job(
             number,

@@ -47,7 +47,8 @@ def read(config: DictConfig) -> Settings:
     arguments = {key: get(key, reader) for key, reader in keys.RUN_KEYS.items()}
     table = {key: get(key, reader) for key, reader in keys.TABLE_KEYS.items() if key in values}
     table = _table(table, arguments)
-    arguments["model"] = arguments["model"] or ROBOT
+    files = [member.model for member in arguments["family"]]
+    arguments["model"] = arguments["model"] or (files[0] if files and all(files) else ROBOT)
     arguments["tolerance"] = Tolerance.of(values["eps"], get("tolerance", keys.one_of(*MODES)))
     return Settings(
         arguments=arguments,
@@ -121,7 +122,16 @@ def _check_keys(values: dict[str, Any]) -> None:
 def _table(table: dict[str, Any], arguments: dict[str, Any]) -> dict[str, Any]:
     """A job has a table or a model, and a key for the other would be ignored."""
     if table.get("table"):
-        for key in ("model", "property", "properties", "constants", "max_nodes"):
+        for key in (
+            "model",
+            "property",
+            "properties",
+            "constants",
+            "max_nodes",
+            "family",
+            "estimate",
+            "optimum",
+        ):
             if arguments[key]:
                 raise InputError(f"{key} does not apply to a table")
         return table

@@ -11,6 +11,10 @@ CONF = PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parent / "co
 LOG = "dteps.log"
 ROBOT = PACKAGE / "models" / "robot.prism"
 ROBOT_PROPERTY = 'Pmax=? [!"dead" U "repair"]'
+TOO_LARGE = (
+    "A tree can be learned on small instances with family=[...], and its value on a large one "
+    "found with task=evaluate, or simulated with task=evaluate estimate=true"
+)
 
 Option = dict[str, Any]  # a class as `_target_`, and its arguments
 

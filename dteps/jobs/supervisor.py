@@ -17,7 +17,7 @@ from pathlib import Path
 from dteps.jobs import memory
 from dteps.jobs.console import shown
 from dteps.jobs.processes import ONE_THREAD, Worker
-from dteps.jobs.settings import LOG, Outcome, Settings
+from dteps.jobs.settings import LOG, TOO_LARGE, Outcome, Settings
 from dteps.storm.progress import explored
 
 GRACE = 60  # the least number of seconds that a job has for certifying after its timeout
@@ -121,7 +121,8 @@ class Supervisor:
         size = memory.used(worker.process.pid)
         self.peak_memory = max(self.peak_memory, size)
         if complaint := memory.complaint(size, self._limit):
-            return f"{complaint} (stage {self._stage}): allow more, or use a smaller model"
+            advice = "" if self._settings.table else f". {TOO_LARGE}"
+            return f"{complaint} (stage {self._stage}): allow more, or use a smaller model{advice}"
 
         late, presses = time.monotonic() - self._deadline, self._presses()
         if late < 0 and not presses:

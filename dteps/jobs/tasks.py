@@ -16,6 +16,7 @@ from dteps.jobs.settings import ROBOT, ROBOT_PROPERTY, Outcome
 from dteps.problem.fit import require_fit
 from dteps.problem.reading import read_model
 from dteps.support.observer import Observer
+from dteps.tree.text import table
 from dteps.tree.tree import Tree
 
 if TYPE_CHECKING:
@@ -40,10 +41,19 @@ class Answer(Protocol):
     def save(self, directory: Path) -> list[Path]: ...
 
 
+# Keys that only one task reads, with that task.
+_RESERVED = {"family": "learn", "estimate": "evaluate", "optimum": "evaluate"}
+
+
 class Task:
+    reads: tuple[str, ...] = ()  # of the reserved keys
+
     def accept(self, arguments: Arguments) -> Arguments:
         """Fill in the property, and refuse a tree that does not fit before anything is solved."""
-        if arguments["tree"]:
+        for key, task in _RESERVED.items():
+            if arguments.get(key) and key not in self.reads:
+                raise InputError(f"{key} applies only to task={task}")
+        if arguments["tree"] and not arguments.get("family"):
             tree = Tree.load(arguments["tree"])
             require_fit(tree, read_model(arguments["model"], arguments["constants"]), Observer())
         if arguments["model"] == ROBOT and not (arguments["property"] or arguments["properties"]):
@@ -66,9 +76,13 @@ class TableTask(Task):
 
 
 class Learn(Task):
+    reads = ("family",)
+
     def perform(
         self, run: "Run", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
     ) -> Outcome:
+        if run.family:
+            return self._perform_on_family(run, exporters, directory, observer)
         result = run.execute(observer)
         folder.clear(directory, keep=[run.tree])
         result.save(directory)
@@ -78,15 +92,34 @@ class Learn(Task):
         report = f"{str(result.tree).rstrip()}\n\n{verdict(figures)}"
         return Outcome(0, "", report, figures, _names(files, directory))
 
+    def _perform_on_family(
+        self, run: "Run", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
+    ) -> Outcome:
+        from dteps.export import exporters as kinds
+        from dteps.family.result import HEAD
+        from dteps.pipeline.family import learn_family
+
+        result = learn_family(run, observer)
+        folder.clear(directory, keep=[run.tree])
+        result.save(directory)
+        files = [directory / "tree.json", directory / "result.json"]
+        # The others hold a member's constants, ranges or states.
+        common = kinds.Text, kinds.Dot, kinds.Svg, kinds.Report
+        files += export(
+            result, [x for x in exporters if isinstance(x, common)], directory, observer
+        )
+        if own := [x for x in exporters if not isinstance(x, common)]:
+            for number, member in enumerate(result.members, 1):
+                (place := directory / f"member-{number}").mkdir(exist_ok=True)
+                files += export(member.result, own, place, observer)
+        figures, rows = result.to_json(), table([HEAD, *(x.row() for x in result.members)])
+        parts = str(result.tree).rstrip(), rows, verdict(figures), "\n".join(result.notes)
+        return Outcome(0, "", "\n\n".join(parts), figures, _names(files, directory))
+
 
 class Check(TableTask):
     def accept(self, arguments: Arguments) -> Arguments:
-        if not arguments["tree"]:
-            raise InputError("task=check needs a tree: add tree=FILE")
-        own = Tree.load(arguments["tree"]).about.get("property")
-        if isinstance(own, str) and not (arguments["property"] or arguments["properties"]):
-            arguments = arguments | {"property": own}
-        return super().accept(arguments)
+        return super().accept(_with_own_property("check", arguments))
 
     def perform(
         self, run: "Run", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
@@ -99,6 +132,33 @@ class Check(TableTask):
         self, run: "TableRun", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
     ) -> Outcome:
         return deliver(run.check(observer), run, directory, "the tree fails the check", run.files)
+
+
+class Evaluate(Task):
+    """Its arguments are for estimate=true."""
+
+    reads = ("estimate", "optimum")
+
+    def __init__(self, runs: int, max_steps: int, confidence: float) -> None:
+        self._simulation = runs, max_steps, confidence
+
+    def accept(self, arguments: Arguments) -> Arguments:
+        return super().accept(_with_own_property("evaluate", arguments))
+
+    def perform(
+        self, run: "Run", exporters: "Sequence[Exporter]", directory: Path, observer: Observer
+    ) -> Outcome:
+        from dteps.estimate.simulation import Simulation
+        from dteps.pipeline.evaluation import estimate, evaluate
+
+        assert run.tree
+        tree, simulation = Tree.load(run.tree), Simulation(*self._simulation)
+        answer = (
+            estimate(run, tree, simulation, observer)
+            if run.estimate
+            else evaluate(run, tree, observer)
+        )
+        return deliver(answer, run, directory, answer.failure)
 
 
 class Compress(TableTask):
@@ -163,6 +223,7 @@ def verdict(result: dict[str, Any]) -> str:
     lines = {
         "nodes": "{nodes} (depth {depth}, comparisons {comparisons})".format(**result),
         "lower bound": _bound(result),
+        "worst member": result.get("member"),
         "value": f"{float(result['value']):.12g}",
         "optimum": f"{float(result['optimum']):.12g}",
         "gap": f"{float(result['gap']):.3g} (eps {float(result['eps']):g}, {result['tolerance']})",
@@ -178,6 +239,16 @@ def _bound(result: dict[str, Any]) -> str | None:
     if "lower_bound" not in result or result["lower_bound"] == result["nodes"]:
         return result.get("lower_bound")  # the line on minimality has the scope
     return "{lower_bound} (with {lower_bound_for})".format(**result)
+
+
+def _with_own_property(task: str, arguments: Arguments) -> Arguments:
+    """That of the tree, unless the user gives one."""
+    if not arguments["tree"]:
+        raise InputError(f"task={task} needs a tree: add tree=FILE")
+    own = Tree.load(arguments["tree"]).about.get("property")
+    if isinstance(own, str) and not (arguments["property"] or arguments["properties"]):
+        return arguments | {"property": own}
+    return arguments
 
 
 def _names(files: list[Path], directory: Path) -> list[str]:

@@ -20,12 +20,12 @@ from typing import Any
 from dteps.errors import InputError, NoTreeError
 from dteps.jobs import assembly, folder, interrupts, precompile
 from dteps.jobs.checkpoint import Checkpoint
-from dteps.jobs.settings import LOG, PACKAGE, Outcome, Settings
+from dteps.jobs.settings import LOG, PACKAGE, TOO_LARGE, Outcome, Settings
 from dteps.storm import chatter
 from dteps.support import kernels
 from dteps.support.observer import Observer
 
-OUT_OF_MEMORY = "out of memory: the model is too large for this machine"
+OUT_OF_MEMORY = f"out of memory: the model is too large for this machine. {TOO_LARGE}"
 # Imported while Hydra composes the first job. None of them imports numba.
 _USUAL = ("dteps.pipeline.run", "dteps.export.exporters", "numpy.random", "pygraphviz")
 

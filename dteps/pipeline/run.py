@@ -10,6 +10,7 @@ from dteps.certify.result import Result
 from dteps.dataset.initial import Combined, Controller
 from dteps.dataset.reductions import Agency, AllSafe, Dominance, Reduction, Unreach
 from dteps.errors import NoTreeError
+from dteps.family.members import Member
 from dteps.learn import weights
 from dteps.learn.actions import Actions, Grouped
 from dteps.learn.learners import Learner, TopDown
@@ -55,6 +56,9 @@ class Run:
     max_nodes: int | None = None
     workers: int = 1
     cache: SolveCache | None = None
+    family: Sequence[Member] = ()  # for pipeline/family.py; the methods here serve one instance
+    estimate: bool = False  # this and `optimum` are for pipeline/evaluation.py
+    optimum: float | str | Fraction | None = None
 
     def execute(self, observer: Observer) -> Result:
         """The smallest tree found within ε, or with `max_nodes` the best tree of that size."""

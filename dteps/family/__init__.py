@@ -1,0 +1,1 @@
+"""One tree for several instances of a model."""
