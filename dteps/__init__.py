@@ -8,7 +8,7 @@ from dteps.errors import InputError, NoTreeError, UnsupportedError
 from dteps.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from dteps.api import estimate_tree, evaluate_tree, check, check_table, compress, synthesize
+    from dteps.api import check, check_table, compress, estimate_tree, evaluate_tree, synthesize
     from dteps.certify.result import Result
     from dteps.learn.estimator import TreeClassifier
     from dteps.pipeline.check import Check

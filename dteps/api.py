@@ -11,13 +11,13 @@ from typing import Any, Literal
 
 from dteps.certify.result import Result
 from dteps.errors import InputError
-from dteps.learn.predicates import Axis, Relational
-from dteps.pipeline import check as checking
 from dteps.estimate.simulation import Simulation
 from dteps.family.members import read_members
+from dteps.learn.predicates import Axis, Relational
+from dteps.pipeline import check as checking
 from dteps.pipeline import evaluation
-from dteps.pipeline.family import learn_family
 from dteps.pipeline.compress import Compressed, TableRun
+from dteps.pipeline.family import learn_family
 from dteps.pipeline.run import Run
 from dteps.problem.array_model import source_of
 from dteps.search.search import Search
@@ -106,7 +106,9 @@ def evaluate_tree(
     """
     problem = _problem(model, property, 1, constants, properties, "absolute", fallback)
     run = Run(**problem, optimum=optimum, certify="exact" if exact else "auto")
-    return evaluation.evaluate(run, tree if isinstance(tree, Tree) else Tree.load(tree), _Warnings())
+    return evaluation.evaluate(
+        run, tree if isinstance(tree, Tree) else Tree.load(tree), _Warnings()
+    )
 
 
 def estimate_tree(
@@ -126,7 +128,10 @@ def estimate_tree(
     """A confidence interval for a tree's value, from simulated runs. It is not certified."""
     _require_integer("seed", seed, 0)
     problem = _problem(model, property, 1, constants, properties, "absolute", fallback)
-    run, simulation = Run(**problem, optimum=optimum, seed=seed), Simulation(runs, max_steps, confidence)
+    run, simulation = (
+        Run(**problem, optimum=optimum, seed=seed),
+        Simulation(runs, max_steps, confidence),
+    )
     tree = tree if isinstance(tree, Tree) else Tree.load(tree)
     return evaluation.estimate(run, tree, simulation, _Warnings())
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from dteps.certify.certificate import optimum_intervals
 from dteps.certify.chain import induce
-from dteps.certify.confirm import Interval
 from dteps.errors import NoTreeError
+from dteps.mdp.confirm import Interval
 from dteps.mdp.problem import Origin, Problem, Variable
 from dteps.mdp.solution import solve
 from dteps.problem.build import build

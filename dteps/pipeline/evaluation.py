@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from dteps.certify.certificate import interval_json
-from dteps.certify.confirm import Interval
 from dteps.certify.reached import Reached
 from dteps.errors import InputError, UnsupportedError
 from dteps.estimate.simulation import Samples, Simulation
 from dteps.export.exporters import write_files
+from dteps.mdp.confirm import Interval
 from dteps.mdp.model import LARGEST, too_large
 from dteps.pipeline.run import Run
 from dteps.problem.fit import require_fit
