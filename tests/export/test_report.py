@@ -133,3 +133,14 @@ def test_memory_can_be_set(visit, cases):
     before = lit(frame)
     flag.set_checked(not flag.is_checked())
     assert lit(frame) != before
+
+
+def test_a_real_feature_takes_a_decimal(visit):
+    stay = np.eye(2)[:, None].repeat(2, axis=1)
+    model = dteps.ArrayModel(
+        stay, np.eye(2), {"heat": [0.1, 0.3]}, actions=["warm", "cool"], initial=[0, 1]
+    )
+    page = visit(dteps.synthesize(model, "Rmax=? [Cdiscount=0.5]", 0, search="none"))
+    for heat, action in (("0.2", "warm"), ("0.21", "cool"), ("", "give heat a value")):
+        page.fill("input[data-name=heat]", heat)
+        assert page.inner_text("#decision") == action

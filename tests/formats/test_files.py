@@ -331,3 +331,18 @@ def test_the_command_line_runs_checks_and_exports(dteps, tmp_path):
     part = dteps(f"model={path.with_suffix('.sta')}", f"property={CHEAPEST}")
     assert part.status == 2
     assert "m.tra" in part.err
+
+
+def test_a_sweep_runs_again_when_a_file_beside_the_model_changes(dteps, tmp_path):
+    for reward, value in (("0.5", 5.5), ("1.5", 6.5)):
+        model = f"model={write(tmp_path, 'srew', '0.5', reward)}"
+        assert dteps("-m", model, f"property={CHEAPEST}", "eps=0,0.1").status == 0
+        results = [json.loads(file.read_text()) for file in tmp_path.rglob("result.json")]
+        assert [result["optimum"] for result in results] == [pytest.approx(value)] * 2
+
+
+def test_the_frontier(dteps, from_storm):
+    query = 'property=Pmax=? [F<=6 "goal"]'
+    run = dteps("task=frontier", f"model={from_storm / 'double.umb'}", query, "search=quick")
+    assert run.status == 0, run.err
+    assert run.result["frontier"][-1]["gap"] == 0
