@@ -14,6 +14,7 @@ from dteps.export.markup import Html, figure_list, page, stage_table, table, tag
 from dteps.export.predicates import Predicates, ranges_of
 from dteps.export.templates import template
 from dteps.export.usage import Usage, percent
+from dteps.family.result import HEAD, FamilyResult
 from dteps.language.expression import Expression
 from dteps.language.node import fold
 from dteps.mdp.problem import Variable
@@ -51,6 +52,7 @@ def report(result: "Result") -> str:
         "requirements": Html(
             "".join(tag("p", f"The {a} {b}.") for a, b in requirement_lines(certificate.to_json()))
         ),
+        "members": _members(result) if isinstance(result, FamilyResult) else "",
         "inputs": Html("".join(map(_input, variables))),
         "picture": Html(tree_svg(tree, notes if len(usage.blame.states) else ())),
         "rules": Html("".join(tag("span", t, id=f"rule{n}") for t, n in rule_lines(tree))),
@@ -72,6 +74,12 @@ def _verdict(result: "Result") -> str:
     if result.minimal:
         words += f" Proved: {result.minimal}."
     return words + " The search was cut short." * bool(result.interrupted)
+
+
+def _members(result: FamilyResult) -> Html:
+    notes = [*result.notes, f"The other figures on this page are for {result.worst}."]
+    rows = table(HEAD, (member.row() for member in result.members))
+    return tag("div", rows, *(tag("p", note) for note in notes), id="members")
 
 
 def _adjustment(line: str) -> Html:

@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from dteps.errors import InputError
-from dteps.language.constants import parse_constants
-from dteps.language.printing import show_constant
 
 EXAMPLE = "family=[{K:2},{K:4}]"
 
@@ -16,12 +14,12 @@ EXAMPLE = "family=[{K:2},{K:4}]"
 class Member:
     """What it does not give, it takes from the run."""
 
-    constants: Mapping[str, Any] = field(default_factory=dict)
+    constants: Mapping[str, str] = field(default_factory=dict)  # as they were typed
     model: Path | None = None
 
     @property
     def name(self) -> str:
-        given = (f"{name}={show_constant(value)}" for name, value in self.constants.items())
+        given = (f"{name}={value}" for name, value in self.constants.items())
         return f"{self.model.name if self.model else ''} {','.join(given)}".strip() or "{}"
 
 
@@ -31,7 +29,7 @@ def read_members(entries: Any) -> tuple[Member, ...]:
         raise InputError(f"family must list the constants of each member, as in {EXAMPLE}")
     members: list[Member] = []
     for entry in entries:
-        constants = parse_constants({key: x for key, x in entry.items() if key != "model"})
+        constants = {str(key): str(x).lower() for key, x in entry.items() if key != "model"}
         model = Path(str(entry["model"])).expanduser() if "model" in entry else None
         if (member := Member(constants, model)) in members:
             raise InputError(f"family lists {member.name} twice")

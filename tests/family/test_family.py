@@ -154,7 +154,8 @@ def test_the_command_line(model, dteps):
     assert run.status == 0, run.err
     names = [row["name"] for row in run.result["members"]]
     assert names == ["a bridge (1).prism N=6", "a bridge (1).prism N=11"]
-    assert all(name in run.out for name in names)
+    page = (run.folder / "report.html").read_text("utf-8")
+    assert all(name in run.out and name in page for name in names)
     assert "Nothing is claimed about other instances" in run.out
     assert "N = 11" in (run.folder / "member-2" / "closed_loop.prism").read_text("utf-8")
 
