@@ -23,6 +23,7 @@ property: null
 properties: null
 constants: {}
 family: [] # several instances for one tree, as in [{K:2},{K:4}]
+names: null
 qvbs: null
 
 # Or a controller table, for task=compress and task=check

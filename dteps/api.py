@@ -31,7 +31,7 @@ File = str | os.PathLike[str]
 Constants = Mapping[str, Any] | str
 Eps = float | str | Fraction
 Mode = Literal["absolute", "relative", "scaled"]
-Fallback = Literal["uniform", "forbid"]
+Fallback = Literal["uniform", "forbid", "any"]
 Effort = Literal["quick", "default", "thorough", "none"]
 Keep = Literal["one", "all"]
 EFFORT = {"quick": 0.2, "default": 1.0, "thorough": 5.0}
@@ -50,6 +50,7 @@ def synthesize(
     max_nodes: int | None = None,
     family: Sequence[Mapping[str, Any]] = (),
     seed: int = 0,
+    names: File | None = None,
 ) -> Result:
     """A small tree for a model, certified to be within `eps` of optimal.
 
@@ -64,6 +65,7 @@ def synthesize(
         search=_search(search),
         max_nodes=max_nodes,
         seed=seed,
+        names=None if names is None else Path(names).expanduser(),
     )
     if members := read_members(family):
         return learn_family(replace(run, family=members), _Warnings())
@@ -191,7 +193,7 @@ def _problem(
     tolerance: str,
     fallback: str,
 ) -> dict[str, Any]:
-    _require("fallback", fallback, ("uniform", "forbid"))
+    _require("fallback", fallback, ("uniform", "forbid", "any"))
     return {
         "model": source_of(model),
         "property": property,

@@ -1,4 +1,4 @@
-defaults: [default, _self_]
+defaults: [proof, _self_]
 c:
   _target_: dteps.export.exporters.CCode
 python:

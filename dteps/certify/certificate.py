@@ -111,18 +111,24 @@ def certify(
     tolerance: Tolerance,
     exact: bool = False,
     forbid: bool = False,
+    adversary: bool = False,
 ) -> Certificate:
-    """Judge the text of a tree file. `solution` only supplies candidates, which are confirmed."""
+    """Judge the text of a tree file. `solution` only supplies candidates, which are confirmed.
+
+    With `adversary`, the tree's value is the worst that the choices which it leaves open allow.
+    """
     assert instance.stated or solution.mdp is instance.problem.mdp
     tree = Tree.loads(tree_text)
     own = instance.for_tree(tree)
     stated = own.stated
-    chain = induce(tree, replace(own, problem=stated.problem) if stated else own)
+    chain = induce(tree, replace(own, problem=stated.problem) if stated else own, adversary)
     # A model in which no choice has a name leaves nothing but a uniform leaf.
     uniform = any(leaf.action is None for leaf in tree.leaves) and bool(tree.actions)
     permitted = not (forbid and (chain.fallbacks or uniform))
-    rechecked = own.recheck(chain.states, chain.selected)
-    constraints = tuple(_required(tree, own, c) for c in (stated.constraints if stated else ()))
+    rechecked = own.task.ltl and own.recheck(chain.states, chain.worst_choices(own.problem.mdp))
+    constraints = tuple(
+        _required(tree, own, c, adversary) for c in (stated.constraints if stated else ())
+    )
 
     for rational in (True,) if exact or tolerance.eps == 0 else (False, True):
         optima = optimum_intervals(instance, solution, rational)
@@ -157,10 +163,13 @@ def optimum_intervals(
     return shown(solution.objective, optimum.intervals) if optimum else None
 
 
-def _required(tree: Tree, instance: Instance, constraint: Constraint) -> Requirement:
+def _required(
+    tree: Tree, instance: Instance, constraint: Constraint, adversary: bool
+) -> Requirement:
     assert instance.stated
     problem = replace(instance.stated.problem, objective=constraint.objective)
-    if not (values := _value(induce(tree, replace(instance, problem=problem)), None, True)):
+    chain = induce(tree, replace(instance, problem=problem), adversary)
+    if not (values := _value(chain, None, True)):
         raise NoTreeError("the exact values failed their own check: a bug in dteps")
     return Requirement(constraint.text, values[0][0], bool(constraint.threshold.verdict(values[0])))
 

@@ -1,11 +1,13 @@
-"""The Markov chain that a tree induces."""
+"""The Markov chain that a tree induces, or the MDP that it leaves to an adversary."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dteps.mdp.equations import mask_of
 from dteps.mdp.graph import reachable
 from dteps.mdp.model import Mdp, Objective, Rationals
+from dteps.mdp.solution import solve
 from dteps.problem.instance import Instance
 from dteps.support.arrays import Bools, Ints, offsets, spans
 from dteps.tree.tree import Tree
@@ -13,16 +15,28 @@ from dteps.tree.tree import Tree
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """An MDP with one choice per state, on the states that the tree reaches."""
+    """An MDP on the states that the tree reaches, with one choice in each.
+
+    Against an adversary it has all the choices that the tree leaves open, and the opposite aim.
+    """
 
     states: Ints  # the problem's state for each of the chain's
     selected: Bools  # per choice of the problem
-    fallbacks: int  # reached states that are left to the uniform choice
+    fallbacks: int  # reached states that are left to the fallback
     mdp: Mdp
     objective: Objective
+    leaf: Ints  # per state of the problem that has a choice: into the tree's leaves
+    available: Bools  # per state of the problem: whether that leaf selects a choice
+
+    def worst_choices(self, model: Mdp) -> Bools:
+        """`selected`, with only a best choice of the adversary wherever it has several."""
+        if self.mdp.choices == self.mdp.states:
+            return self.selected
+        choices = _open_choices(model, self.states, self.selected)
+        return mask_of(choices[solve(self.mdp, self.objective, True).controller], model.choices)
 
 
-def induce(tree: Tree, instance: Instance) -> Chain:
+def induce(tree: Tree, instance: Instance, adversary: bool = False) -> Chain:
     problem = instance.problem
     mdp, objective = problem.mdp, problem.objective
     going = ~(objective.goal | objective.avoid)
@@ -44,33 +58,57 @@ def induce(tree: Tree, instance: Instance) -> Chain:
     asked = deciding[reached[deciding]]
     states = np.flatnonzero(reached)
     fallbacks = int((~available[asked]).sum())
-    return Chain(states, selected, fallbacks, *_average(mdp, objective, states, selected, going))
+    combine = _left_open if adversary else _average
+    left = combine(mdp, objective, states, selected, going)
+    return Chain(states, selected, fallbacks, *left, leaf, available)
+
+
+def _open_choices(mdp: Mdp, states: Ints, selected: Bools) -> Ints:
+    choices = spans(mdp.first_choice, states)
+    return choices[selected[choices]]
+
+
+def _left_open(
+    mdp: Mdp, objective: Objective, states: Ints, selected: Bools, going: Bools
+) -> tuple[Mdp, Objective]:
+    """In each of the states, all its selected choices."""
+    number = np.full(mdp.states, -1, np.int32)
+    number[states] = np.arange(len(states))
+    choices = _open_choices(mdp, states, selected)
+    owner, width = mdp.owner[choices], np.diff(mdp.first_branch)[choices]
+    branches, source = spans(mdp.first_branch, choices), np.repeat(owner, width)
+    left = Mdp(
+        offsets(np.bincount(number[owner])),
+        offsets(width),
+        number[np.where(going[source], mdp.target[branches], source)],
+        mdp.probability[branches],
+        number[mdp.initial],
+    )
+    return left, replace(
+        objective.opposite(),
+        goal=objective.goal[states],
+        avoid=objective.avoid[states],
+        reward=None if objective.reward is None else objective.reward[choices],
+        priority=None if objective.priority is None else objective.priority[choices],
+    )
 
 
 def _average(
     mdp: Mdp, objective: Objective, states: Ints, selected: Bools, going: Bools
 ) -> tuple[Mdp, Objective]:
     """In each of the states, the uniform mixture of its selected choices."""
-    number = np.full(mdp.states, -1, np.int32)
-    number[states] = np.arange(len(states))
-    choices = spans(mdp.first_choice, states)
-    choices = choices[selected[choices]]
-    owner = mdp.owner[choices]
-    count = np.bincount(number[owner])
-    first = offsets(count)[:-1]
-    width = np.diff(mdp.first_branch)[choices]
-    branches = spans(mdp.first_branch, choices)
-    source = np.repeat(owner, width)
+    left, objective = _left_open(mdp, objective, states, selected, going)
+    count, first = left.fanout, left.first_choice[:-1]
     chain = Mdp(
         np.arange(len(states) + 1),
-        offsets(np.add.reduceat(width, first)),
-        number[np.where(going[source], mdp.target[branches], source)],
-        _divided(mdp.probability[branches], count[number[source]]),
-        number[mdp.initial],
+        left.first_branch[left.first_choice],
+        left.target,
+        _divided(left.probability, np.repeat(count[left.owner], np.diff(left.first_branch))),
+        left.initial,
     )
     reward, priority = objective.reward, objective.priority
     if reward is not None:
-        shares = _divided(reward[choices], count[number[owner]])
+        shares = _divided(reward, count[left.owner])
         mixed = np.flatnonzero(count > 1)
         parts = shares[spans(offsets(count), mixed)].exact
         sums = Rationals.of(
@@ -80,9 +118,8 @@ def _average(
         codes[mixed] = len(shares.table) + sums.codes
         reward = Rationals(np.append(shares.table, sums.table), codes)
     if priority is not None:
-        priority = np.maximum.reduceat(priority[choices], first)
-    goal, avoid = objective.goal[states], objective.avoid[states]
-    return chain, replace(objective, goal=goal, avoid=avoid, reward=reward, priority=priority)
+        priority = np.maximum.reduceat(priority, first)
+    return chain, replace(objective.opposite(), reward=reward, priority=priority)
 
 
 def _divided(numbers: Rationals, divisors: Ints) -> Rationals:

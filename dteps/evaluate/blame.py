@@ -8,7 +8,7 @@ from dteps.evaluate.evaluator import Evaluator
 from dteps.mdp.problem import Problem
 from dteps.mdp.solution import Solution
 from dteps.support.arrays import Bools, Floats, Ints
-from dteps.support.tolerance import OPTIMAL
+from dteps.support.tolerance import OPTIMAL, Tolerance
 from dteps.tree.draft import LEAF, Draft
 from dteps.tree.tree import Tree
 
@@ -24,7 +24,10 @@ class Blame:
     fallback: Bools  # whether the choice is uniform for want of an action
 
 
-def blame(problem: Problem, solution: Solution, tree: Tree) -> Blame:
+def evaluated(
+    problem: Problem, solution: Solution, tree: Tree, tolerance: Tolerance, fallback: str
+) -> tuple[Evaluator, Draft, Ints]:
+    """An evaluator, the tree as a draft for it, and the leaf of each of `solution.decisions`."""
     decisions = solution.decisions
     row_of = np.full(problem.mdp.states, -1, np.int32)
     row_of[decisions] = np.arange(len(decisions))
@@ -33,16 +36,13 @@ def blame(problem: Problem, solution: Solution, tree: Tree) -> Blame:
     names = [None, *tree.actions]
     action = np.array([names.index(leaf.action) for leaf in tree.leaves], np.uint16)[leaf]
     selects = np.array([problem.selected_by(action) for action in (None, *tree.actions.values())])
-    evaluator = Evaluator(
-        solution,
-        OPTIMAL,
-        "uniform",
-        problem.origin,
-        row_of,
-        action[:, None].copy(),
-        selects,
-    )
-    count, _ = evaluator.explore(_lookup(len(names)))
+    table = problem.origin, row_of, action[:, None].copy(), selects
+    return Evaluator(solution, tolerance, fallback, *table), _lookup(len(names)), leaf
+
+
+def blame(problem: Problem, solution: Solution, tree: Tree, fallback: str = "uniform") -> Blame:
+    evaluator, draft, leaf = evaluated(problem, solution, tree, OPTIMAL, fallback)
+    count, _ = evaluator.explore(draft)
     reduced, seen, chain = evaluator.reduced, evaluator.seen, evaluator.chain(count)
     visits = evaluator.visits_of(chain, 1e-9)
     loss = visits * evaluator.losses_of(chain)
@@ -51,12 +51,19 @@ def blame(problem: Problem, solution: Solution, tree: Tree) -> Blame:
     row = reduced.row[seen.node[:count]]
     deciding = row >= 0
     return Blame(
-        decisions[row[deciding]],
+        solution.decisions[row[deciding]],
         leaf[row[deciding]],
         visits[deciding],
         loss[deciding],
         seen.fallback[:count][deciding],
     )
+
+
+def shares(amounts: Floats) -> Floats:
+    """Scaled to sum to 1. Where some are infinite, those share everything equally."""
+    if np.isinf(amounts).any():
+        amounts = np.isinf(amounts).astype(float)
+    return amounts / (amounts.sum() or 1)
 
 
 def _lookup(actions: int) -> Draft:

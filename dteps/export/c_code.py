@@ -71,6 +71,7 @@ def c_source(tree: Tree, variables: Ranges, about: str = "") -> str:
         ),
         "memory": _memory(memory, stored, syntax) if stored else "",
         "body": syntax.body(tree, answer),
+        "choose": template(f"choose_{tree.fallback}.c").template,
         "selectors": "\n".join(
             f"    case {enum[name]}:\n        return {_selects(action)};"
             for name, action in tree.actions.items()

@@ -18,6 +18,8 @@ class ClosedLoop:
     def write(self, result: "Result", directory: Path) -> list[Path]:
         certificate = result.certificate
         claim = f"dteps certified the value {certificate.value:.12g} ({certificate.kind})"
+        if result.fallback == "any":
+            claim = f"This chain does at least as well as the worst choices, for which {claim}"
         return [write_closed_loop(result.tree, result.instance, directory, claim)]
 
 

@@ -38,6 +38,7 @@ def python_source(tree: Tree, variables: Ranges, about: str = "") -> str:
     parts = {
         "memory": _memory(memory, syntax) if memory.start() else "",
         "body": syntax.body(tree, lambda leaf: repr(leaf.action)),
+        "choose": template(f"choose_{tree.fallback}.py").template,
         "actions": "".join(
             f"    {name!r}: {(kind, getattr(action, kind))!r},\n"
             for name, action in tree.actions.items()

@@ -1,15 +1,19 @@
 """Where a tree's decisions and its gap come from, summed up for a reader."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from dteps.evaluate.blame import Blame, blame
-from dteps.mdp.problem import Origin, Problem
+from dteps.evaluate.blame import Blame, blame, shares
+from dteps.language.model import Model
+from dteps.learn.actions import Choices, item
+from dteps.mdp.problem import Problem
 from dteps.mdp.solution import Solution
+from dteps.names.leaves import choice_name
+from dteps.problem.glossary import Glossary
 from dteps.support.arrays import Floats, Ints
-from dteps.tree.text import UNIFORM
+from dteps.tree.text import caption
 from dteps.tree.tree import Leaf, Tree
 
 
@@ -23,6 +27,17 @@ class Loss:
     share: float  # of the gap
 
 
+class ChoiceNames:
+    def __init__(self, problem: Problem, model: Model, glossary: Glossary) -> None:
+        self._choices, self._glossary = Choices(problem), glossary.with_model(model)
+
+    def of(self, origin: int) -> tuple[str, str]:
+        """A kind of choice in words, and its commands."""
+        return choice_name(origin, self._choices, self._glossary), item(
+            self._choices.origins[origin]
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Usage:
     """Counts only the states that the tree reaches, and in which its choice can matter."""
@@ -33,8 +48,13 @@ class Usage:
     blame: Blame
 
     @classmethod
-    def of(cls, problem: Problem, solution: Solution, tree: Tree) -> "Usage":
-        return cls(problem, solution, tree, blame(problem, solution, tree))
+    def of(
+        cls, problem: Problem, solution: Solution, tree: Tree, adversary: bool = False
+    ) -> "Usage":
+        """With `adversary`, the fallback makes the worst choices there are."""
+        rule = "any" if adversary else "uniform"
+        tree = replace(tree, about={**tree.about, "fallback": rule})
+        return cls(problem, solution, tree, blame(problem, solution, tree, rule))
 
     def per_leaf(self, amounts: Floats) -> Floats:
         return np.bincount(self.blame.leaf, amounts, len(self.tree.leaves)).astype(float)
@@ -55,22 +75,26 @@ class Usage:
         """Each state's share of the gap."""
         return shares(self.blame.loss)
 
-    def typical(self) -> dict[int, dict[str, Any]]:
+    def typical(self) -> dict[int, int]:
         """The most visited state of each leaf that is reached."""
         order = np.argsort(-self.blame.visits, kind="stable")
         leaves, first = np.unique(self.blame.leaf[order], return_index=True)
-        return dict(zip(leaves.tolist(), self.states(self.blame.states[order[first]]), strict=True))
+        return dict(zip(leaves.tolist(), self.blame.states[order[first]].tolist(), strict=True))
 
-    def worst(self, count: int) -> list[Loss]:
+    def losing(self, count: int) -> list[int]:
+        """The rows of `blame` that lose most."""
         gap = self.gap
-        rows = [row for row in np.argsort(-gap, kind="stable")[:count] if gap[row] > 0]
+        return [row for row in np.argsort(-gap, kind="stable")[:count].tolist() if gap[row] > 0]
+
+    def worst(self, count: int, names: ChoiceNames) -> list[Loss]:
+        gap, rows = self.gap, self.losing(count)
         states = self.blame.states[rows]
         best = self.problem.origin[self.solution.controller[states]] if rows else ()
         return [
             Loss(
                 state,
-                _taken(self.tree.leaves[self.blame.leaf[row]], self.blame.fallback[row]),
-                _choice(self.problem.origins[origin]),
+                _taken(self.tree, self.tree.leaves[self.blame.leaf[row]], self.blame.fallback[row]),
+                "{} ({})".format(*names.of(origin)),
                 float(gap[row]),
             )
             for row, state, origin in zip(rows, self.states(states), best, strict=True)
@@ -81,23 +105,7 @@ class Usage:
         return [{n: c[row].item() for n, c in columns.items()} for row in range(len(states))]
 
 
-def shares(amounts: Floats) -> Floats:
-    """Scaled to sum to 1. Where some are infinite, those share everything equally."""
-    if np.isinf(amounts).any():
-        amounts = np.isinf(amounts).astype(float)
-    return amounts / (amounts.sum() or 1)
-
-
-def percent(share: float) -> str:
-    return "0%" if share == 0 else "<0.1%" if share < 0.001 else f"{round(100 * share, 1):g}%"
-
-
-def _taken(leaf: Leaf, fallback: bool) -> str:
-    if leaf.action is None:
-        return UNIFORM
-    return f"{UNIFORM}, for want of {leaf.action}" if fallback else leaf.action
-
-
-def _choice(origin: Origin) -> str:
-    commands = "+".join(command.name for command in origin.commands)
-    return f"{origin.label} ({commands})" if origin.label else commands
+def _taken(tree: Tree, leaf: Leaf, fallback: bool) -> str:
+    if fallback and leaf.action is not None:
+        return f"{caption(tree, Leaf(None))}, for want of {leaf.action}"
+    return caption(tree, leaf)

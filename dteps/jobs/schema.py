@@ -131,6 +131,7 @@ def _table(table: dict[str, Any], arguments: dict[str, Any]) -> dict[str, Any]:
             "family",
             "estimate",
             "optimum",
+            "names",
         ):
             if arguments[key]:
                 raise InputError(f"{key} does not apply to a table")

@@ -89,7 +89,7 @@ class Learn(Task):
         files = [directory / "tree.json", directory / "result.json"]
         files += export(result, exporters, directory, observer)
         figures = result.to_json()
-        report = f"{str(result.tree).rstrip()}\n\n{verdict(figures)}"
+        report = f"{result.rules().rstrip()}\n\n{verdict(figures, result.reliance.lines())}"
         return Outcome(0, "", report, figures, _names(files, directory))
 
     def _perform_on_family(
@@ -104,7 +104,7 @@ class Learn(Task):
         result.save(directory)
         files = [directory / "tree.json", directory / "result.json"]
         # The others hold a member's constants, ranges or states.
-        common = kinds.Text, kinds.Dot, kinds.Svg, kinds.Report
+        common = kinds.Text, kinds.Dot, kinds.Svg, kinds.Map, kinds.Report
         files += export(
             result, [x for x in exporters if isinstance(x, common)], directory, observer
         )
@@ -113,7 +113,8 @@ class Learn(Task):
                 (place := directory / f"member-{number}").mkdir(exist_ok=True)
                 files += export(member.result, own, place, observer)
         figures, rows = result.to_json(), table([HEAD, *(x.row() for x in result.members)])
-        parts = str(result.tree).rstrip(), rows, verdict(figures), "\n".join(result.notes)
+        summary = verdict(figures, result.reliance.lines())
+        parts = result.rules().rstrip(), rows, summary, "\n".join(result.notes)
         return Outcome(0, "", "\n\n".join(parts), figures, _names(files, directory))
 
 
@@ -219,7 +220,7 @@ def export(
     return files
 
 
-def verdict(result: dict[str, Any]) -> str:
+def verdict(result: dict[str, Any], more: Sequence[tuple[str, str]] = ()) -> str:
     lines = {
         "nodes": "{nodes} (depth {depth}, comparisons {comparisons})".format(**result),
         "lower bound": _bound(result),
@@ -230,9 +231,8 @@ def verdict(result: dict[str, Any]) -> str:
         "certificate": result["certificate"],
         "minimal": result.get("minimal"),
     }
-    return "\n".join(
-        f"{name:<12} {text}" for name, text in (*lines.items(), *requirement_lines(result)) if text
-    )
+    rows = (*lines.items(), *requirement_lines(result), *more)
+    return "\n".join(f"{name:<12} {text}" for name, text in rows if text)
 
 
 def _bound(result: dict[str, Any]) -> str | None:

@@ -1,5 +1,6 @@
 """The actions that a leaf can name. Each selects at most one choice in every state."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -51,6 +52,12 @@ class Choices:
         """Whether no state enables two of these."""
         return not (origins[self._together[0]] & origins[self._together[1]]).any()
 
+    def rivals(self, origin: int) -> list[Origin]:
+        """Those that some state enables together with this one."""
+        first, second = self._together
+        others = np.union1d(second[first == origin], first[second == origin])
+        return [self.origins[other] for other in others]
+
     def clashes(self, action: Action) -> bool:
         return not self.exclusive(self.selected_by(action))
 
@@ -74,11 +81,8 @@ class Grouped:
     """Also the unlabelled commands of a module, and commands that do the same thing."""
 
     def propose(self, choices: Choices) -> Iterator[Proposal]:
-        yield from _labels(choices)
+        yield from whole_groups(choices)
         left = _left_by_labels(choices)
-        for module, members in _grouped(left, lambda o, c: [] if o.label else [c.module]).items():
-            yield str(module), Action(module=str(module), description=_describe(members))
-
         yield from _singles([origin for origin in left if len(origin.commands) == 1])
         combined = [origin for origin in left if len(origin.commands) > 1]
         covered: set[Origin] = set()
@@ -112,6 +116,11 @@ class Grouped:
 Members = Sequence[tuple[Origin, Command]]  # origins, each with the command that it is here for
 
 
+def is_provisional(name: str) -> bool:
+    """Whether a name is one of those made here from numbers and updates, and not for readers."""
+    return re.search(r"#\d|:=|\[[\d,]+\]'*$|^[\d,]+'*$", name) is not None
+
+
 def item(origin: Origin) -> str:
     """How a `commands` selector names this origin."""
     return "+".join(command.name for command in origin.commands)
@@ -132,6 +141,14 @@ def _labels(choices: Choices) -> Iterator[Proposal]:
     groups = _grouped(choices.origins, lambda o, c: [o.label] if o.label else [])
     for label, members in groups.items():
         yield str(label), Action(label=str(label), description=_describe(members))
+
+
+def whole_groups(choices: Choices) -> Iterator[Proposal]:
+    """Each label, then the unlabelled commands of each module. Some of these may clash."""
+    yield from _labels(choices)
+    unlabelled = _grouped(_left_by_labels(choices), lambda o, c: [] if o.label else [c.module])
+    for module, members in unlabelled.items():
+        yield str(module), Action(module=str(module), description=_describe(members))
 
 
 def _left_by_labels(choices: Choices) -> list[Origin]:

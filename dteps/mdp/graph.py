@@ -60,7 +60,7 @@ def strong_components(first: Ints, target: Ints, roots: Ints) -> tuple[Ints, Int
 
 
 @kernel(nogil=True)
-def _attract(
+def attract(
     first: Ints, predecessor: Ints, owner: Ints, choices: Bools, needed: Ints, targets: Bools
 ) -> Ints:
     """Breadth-first backwards: a state joins once `needed` of its choices may enter the set."""
@@ -108,7 +108,7 @@ def reachable(mdp: Mdp, choices: Bools, start: Ints | None = None) -> Bools:
 def distances(mdp: Mdp, choices: Bools, targets: Bools) -> Ints:
     """The fewest steps in which each state can reach a target, or -1."""
     needed = np.ones(mdp.states, np.int32)
-    return _attract(*mdp.predecessors, mdp.owner, choices.copy(), needed, targets.copy())
+    return attract(*mdp.predecessors, mdp.owner, choices.copy(), needed, targets.copy())
 
 
 def can_reach(mdp: Mdp, choices: Bools, targets: Bools) -> Bools:
@@ -119,7 +119,7 @@ def can_reach(mdp: Mdp, choices: Bools, targets: Bools) -> Bools:
 def unavoidable(mdp: Mdp, choices: Bools, targets: Bools) -> Bools:
     """Where every controller has a chance of reaching a target."""
     needed = np.add.reduceat(choices, mdp.first_choice[:-1], dtype=np.int32)
-    return _attract(*mdp.predecessors, mdp.owner, choices.copy(), needed, targets.copy()) >= 0
+    return attract(*mdp.predecessors, mdp.owner, choices.copy(), needed, targets.copy()) >= 0
 
 
 def almost_surely(mdp: Mdp, choices: Bools, targets: Bools) -> Bools:

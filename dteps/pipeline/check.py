@@ -5,19 +5,20 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from dteps.certify.certificate import Certificate, certify
+from dteps.certify.certificate import Certificate
 from dteps.certify.requirements import requirement_lines
 from dteps.errors import InputError
 from dteps.export.exporters import write_files
-from dteps.export.usage import Loss, Usage, percent
+from dteps.export.usage import ChoiceNames, Loss, Usage
 from dteps.mdp.solution import solve
 from dteps.pipeline.run import Run
+from dteps.pipeline.steps import certificate_of
 from dteps.problem.fit import require_fit
 from dteps.problem.reading import read_model
 from dteps.support.observer import Observer
 from dteps.support.stages import Log
 from dteps.support.tolerance import Tolerance
-from dteps.tree.text import count, table, valuation
+from dteps.tree.text import count, percent, table, valuation
 from dteps.tree.tree import Tree
 
 LISTED = 10  # states that lose most
@@ -31,8 +32,9 @@ class Check:
     certificate: Certificate
     tolerance: Tolerance
     states: int
-    fallbacks: int  # reached states with a uniform choice that can matter
+    fallbacks: int  # reached states in which the fallback chooses, and that can matter
     losses: tuple[Loss, ...]
+    fallback: str = "uniform"
 
     @property
     def ok(self) -> bool:
@@ -45,13 +47,14 @@ class Check:
         cause = "fallback=forbid allows no uniform choice" if within else "the gap exceeds eps"
         if not certificate.meets_constraints or (tolerance.threshold and not within):
             cause = "the tree misses a threshold"
+        rule = "the worst choice" if self.fallback == "any" else "uniform"
         figures = [
             ("nodes", self.tree.nodes),
             ("value", f"{certificate.value:.12g}"),
             ("optimum", f"{certificate.optimum:.12g}"),
             ("gap", f"{certificate.gap:.3g} (eps {float(tolerance.eps):g}, {tolerance.mode})"),
             *requirement_lines(certificate.to_json()),
-            ("fallback", f"uniform in {count(self.fallbacks, 'reached state')}"),
+            ("fallback", f"{rule} in {count(self.fallbacks, 'reached state')}"),
             ("certificate", certificate.kind),
             ("check", "passed" if self.ok else f"failed: {cause}"),
         ]
@@ -71,6 +74,7 @@ class Check:
             "eps": float(self.tolerance.eps),
             "tolerance": self.tolerance.mode,
             "states": self.states,
+            "fallback": self.fallback,
             "fallbacks": self.fallbacks,
             "losses": [asdict(loss) for loss in self.losses],
         }
@@ -93,13 +97,14 @@ def check(run: Run, observer: Observer, tree: Tree | None = None) -> Check:
     run = run.aimed(instance, Log(Observer()), attainable=False)
 
     with Log(observer).stage("certify") as figures:
-        exact, forbid = run.certify == "exact", run.fallback == "forbid"
-        certificate = certify(tree.dumps(), instance, solution, run.tolerance, exact, forbid)
+        certificate = certificate_of(tree, instance, solution, run.guarantee())
         figures |= {"nodes": tree.nodes, "value": certificate.value, "gap": certificate.gap}
     problem = instance.for_tree(tree).problem
     if problem is not instance.problem:
         solution = solve(problem.mdp, problem.objective, exact=solution.exact is not None)
-    usage = Usage.of(problem, solution, tree)
-    losses = tuple(usage.worst(LISTED)) if certificate.gap > 0 else ()
+    usage = Usage.of(problem, solution, tree, run.fallback == "any")
+    names = ChoiceNames(problem, instance.source, instance.glossary)
+    losses = tuple(usage.worst(LISTED, names)) if certificate.gap > 0 else ()
     fallbacks = int(usage.blame.fallback.sum())
-    return Check(tree, certificate, run.tolerance, problem.mdp.states, fallbacks, losses)
+    states = problem.mdp.states
+    return Check(tree, certificate, run.tolerance, states, fallbacks, losses, run.fallback)

@@ -17,10 +17,13 @@ from dteps.family.result import Conflict, FamilyResult, MemberResult
 from dteps.family.trial import Solved
 from dteps.family.union import require_alike, require_unitable, unite
 from dteps.language.constants import parse_constants
+from dteps.learn.actions import Choices
 from dteps.learn.polish import trimmed
+from dteps.names.reading import with_leaf_names
 from dteps.pipeline import steps
 from dteps.pipeline.run import Run
 from dteps.problem.fit import require_fit
+from dteps.problem.glossary import Glossary
 from dteps.problem.task import Task, read_task
 from dteps.search.candidate import Candidate
 from dteps.support.arrays import Bools
@@ -49,6 +52,7 @@ def learn_family(run: Run, observer: Observer) -> FamilyResult:
     found = learner.learn(members, log)
     observer.best_so_far(found.tree.dumps)
     conflict = learner.conflict(found, log)
+    found = replace(found, tree=_named(found.tree, members[-1], run))
     results = [_certified(found, member, own, log) for member, own in loaded.values()]
     return _together(results, found, conflict, log)
 
@@ -176,6 +180,13 @@ def _solved(name: str, run: Run, log: Log) -> tuple[Solved, Run]:
     return Solved(name, instance, solution, certify), run
 
 
+def _named(tree: Tree, member: Solved, run: Run) -> Tree:
+    """Only the leaves, since a constant or a formula need not say the same in every member."""
+    source = member.instance.source
+    own = Glossary.read(run.names, member.problem, source) if run.names else Glossary()
+    return with_leaf_names(tree, Choices(member.problem), own.with_model(source))
+
+
 def _certified(found: _Found, member: Solved, run: Run, log: Log) -> MemberResult:
     """On the member by itself, as a single run would."""
     instance, solution = member.instance, member.solution
@@ -193,10 +204,13 @@ def _certified(found: _Found, member: Solved, run: Run, log: Log) -> MemberResul
         **{"model": instance.source.path.name, "digest": instance.source.digest},
         **{"eps": float(run.tolerance.eps), "tolerance": run.tolerance.mode},
         **certificate.to_json(),
+        **({"fallback": run.fallback} if run.fallback == "any" else {}),
     }
     dataset = steps.dataset(run.dataset, solution, run.guarantee(), Log(Observer()))
     tree = replace(tree, about=about)
-    result = Result(tree, certificate, run.tolerance, instance, solution, dataset, ())
+    result = Result(
+        tree, certificate, run.tolerance, instance, solution, dataset, (), fallback=run.fallback
+    )
     return MemberResult(member.name, found.role(member), result)
 
 

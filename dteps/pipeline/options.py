@@ -24,6 +24,10 @@ class Guarantee:
     def forbid(self) -> bool:
         return self.fallback == "forbid"
 
+    @property
+    def adversary(self) -> bool:
+        return self.fallback == "any"
+
 
 @dataclass(frozen=True)
 class Learning:

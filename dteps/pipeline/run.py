@@ -22,6 +22,7 @@ from dteps.pipeline import constrained, steps, tradeoff
 from dteps.pipeline.cache import SolveCache
 from dteps.pipeline.options import Guarantee, Learning, Searching
 from dteps.pipeline.threshold import tolerance_for
+from dteps.problem.glossary import Glossary
 from dteps.problem.instance import Instance
 from dteps.problem.reading import Source
 from dteps.search.candidate import Candidate
@@ -59,6 +60,7 @@ class Run:
     family: Sequence[Member] = ()  # for pipeline/family.py; the methods here serve one instance
     estimate: bool = False  # this and `optimum` are for pipeline/evaluation.py
     optimum: float | str | Fraction | None = None
+    names: Path | None = None
 
     def execute(self, observer: Observer) -> Result:
         """The smallest tree found within ε, or with `max_nodes` the best tree of that size."""
@@ -132,7 +134,11 @@ class Run:
         yield table._paper(instance, solution, log, _Smallest(log))
 
     def _load(self, log: Log) -> Instance:
-        return steps.load(self.model, self.property, self.constants, self.properties, log)
+        instance = steps.load(self.model, self.property, self.constants, self.properties, log)
+        if self.names is None:
+            return instance
+        glossary = Glossary.read(self.names, instance.problem, instance.source)
+        return replace(instance, glossary=glossary)
 
     def _constrained(self, instance: Instance, log: Log) -> Iterator[Result]:
         def learn(weighted: Instance, solution: Solution) -> Candidate:

@@ -9,6 +9,7 @@ import numpy as np
 
 from dteps.certify import certificate as certification
 from dteps.certify.certificate import Certificate
+from dteps.certify.chain import induce
 from dteps.certify.optimum import anticipate_optimum
 from dteps.certify.result import Result
 from dteps.certify.size import SizeBound
@@ -26,6 +27,7 @@ from dteps.learn.vocabulary import Vocabulary
 from dteps.learn.weights import Uniform
 from dteps.mdp import solution as solver
 from dteps.mdp.solution import Solution
+from dteps.names.reading import readable
 from dteps.pipeline.cache import SolveCache
 from dteps.pipeline.options import Guarantee, Learning, Searching
 from dteps.problem.fit import require_fit
@@ -76,7 +78,7 @@ def solve(instance: Instance, tolerance: Tolerance, cache: SolveCache | None, lo
 def dataset(kind: InitialDataset, solution: Solution, guarantee: Guarantee, log: Log) -> Dataset:
     with log.stage("dataset") as figures:
         initial = kind.build(solution, guarantee.forbid)
-        if guarantee.fallback == "any":  # an adversary need not make progress, as chance does
+        if guarantee.adversary:  # an adversary need not make progress, as chance does
             free = initial.uniform & solution.mdp.all_choices(initial.allowed)
             initial = replace(initial, uniform=free)
         figures["rows"] = len(initial.states)
@@ -166,10 +168,12 @@ def search_again(
 def certify(candidate: Candidate, instance: Instance, guarantee: Guarantee, log: Log) -> Result:
     solution, tolerance = candidate.evaluator.solution, guarantee.tolerance
     with log.stage("certify") as figures:
-        tree = candidate.tree()
+        tree = _readable(candidate.tree(), instance, solution, guarantee)
         certificate = certificate_of(tree, instance, solution, guarantee)
         figures |= {"nodes": tree.nodes, "value": certificate.value, "gap": certificate.gap}
     claim = {"eps": float(tolerance.eps), "tolerance": tolerance.mode, **certificate.to_json()}
+    if guarantee.adversary:
+        claim["fallback"] = guarantee.fallback
     minimal = certificate.ok and tree.nodes <= candidate.lower_bound
     return Result(
         replace(tree, about={**tree.about, **claim}),
@@ -183,15 +187,26 @@ def certify(candidate: Candidate, instance: Instance, guarantee: Guarantee, log:
         log.observer.should_stop(),
         candidate.lower_bound,
         candidate.scope,
+        guarantee.fallback,
     )
+
+
+def _readable(tree: Tree, instance: Instance, solution: Solution, guarantee: Guarantee) -> Tree:
+    problem = instance.stated.problem if instance.stated else instance.problem
+    states = induce(tree, replace(instance, problem=problem)).states
+    if instance.stated or guarantee.forbid:  # a surrogate does not know where the choice matters
+        over = problem.objective.goal | problem.objective.avoid
+    else:
+        over = solution.settled
+    states = states[~over[states] & (problem.mdp.fanout[states] > 1)]
+    return readable(tree, problem, instance.source, states, instance.glossary)
 
 
 def certificate_of(
     tree: Tree, instance: Instance, solution: Solution, guarantee: Guarantee
 ) -> Certificate:
-    return certification.certify(
-        tree.dumps(), instance, solution, guarantee.tolerance, guarantee.exact, guarantee.forbid
-    )
+    terms = guarantee.tolerance, guarantee.exact, guarantee.forbid, guarantee.adversary
+    return certification.certify(tree.dumps(), instance, solution, *terms)
 
 
 def _certifier(

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from operator import mul
 from pathlib import Path
@@ -14,6 +14,7 @@ from dteps.errors import InputError
 from dteps.language.model import Model
 from dteps.mdp.problem import Problem
 from dteps.problem.build import Built, build
+from dteps.problem.glossary import Glossary
 from dteps.problem.objectives.kinds import pose, reduced
 from dteps.problem.objectives.reduction import Stated
 from dteps.problem.posed import Posed
@@ -36,6 +37,7 @@ class Instance:
     problem: Problem
     product: Product | None = None  # None if the problem's states are those of the built model
     stated: Stated | None = None  # set if `problem` is a surrogate, which only guides the search
+    glossary: Glossary = field(default_factory=Glossary)  # the user's own names, for display
 
     @property
     def source(self) -> Model:

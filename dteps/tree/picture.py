@@ -5,8 +5,9 @@ import re
 import sys
 import textwrap
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import cycle
 
 from dteps.tree.memory import Automaton
 from dteps.tree.structure import Leaf, Split, Structure
@@ -21,9 +22,14 @@ _STYLE = [
 ]
 
 
-def tree_dot(tree: Structure, notes: Sequence[str] = (), limit: int | None = None) -> str:
-    """`notes` has a line to add to each node. Beyond `limit` nodes, subtrees become one box."""
-    tints = {name: _TINTS[index % len(_TINTS)] for index, name in enumerate(tree.actions)}
+def tints(tree: Structure) -> dict[str | None, str]:
+    """The colour of each action, and with None of the fallback."""
+    return {None: "#eeeeee", **dict(zip(tree.actions, cycle(_TINTS)))}
+
+
+def tree_dot(tree: Structure, notes: Mapping[int, str] = {}, limit: int | None = None) -> str:
+    """`notes` has lines to add to nodes. Beyond `limit` nodes, subtrees become one box."""
+    colours = tints(tree)
     sideways = len(tree.leaves) > WIDEST
     lines = ["digraph tree {", f"  rankdir={'LR' if sideways else 'TB'}; ordering=out;"]
     lines += ["  nodesep=0.15; ranksep=0.25;", *_STYLE]
@@ -32,10 +38,10 @@ def tree_dot(tree: Structure, notes: Sequence[str] = (), limit: int | None = Non
         node = tree.order[number := queue.popleft()]
         text, style, tint = caption(tree, node), "filled", "white"
         if isinstance(node, Leaf):
-            style, tint = "filled,rounded", "#eeeeee" if node.action is None else tints[node.action]
+            style, tint = "filled,rounded", colours[node.action]
         elif limit is not None and drawn + 2 > limit:
             text, style = f"{tree.ends[number] - number} more nodes", "filled,dashed"
-        label = _quoted(text, *notes[number : number + 1])
+        label = _quoted(text, *notes.get(number, "").splitlines())
         lines.append(
             f'  {number} [id=node{number}, label={label}, style="{style}", fillcolor="{tint}"];'
         )
@@ -66,7 +72,7 @@ def automaton_dot(automaton: Automaton) -> str:
     return "\n".join([*lines, "}\n"])
 
 
-def tree_svg(tree: Structure, notes: Sequence[str] = ()) -> str:
+def tree_svg(tree: Structure, notes: Mapping[int, str] = {}) -> str:
     return _render(tree_dot(tree, notes, MAX_DRAWN))
 
 

@@ -97,6 +97,11 @@ class Structure:
                 known = ", ".join(self.actions) or "none"
                 raise InputError(f"the leaf {leaf.action!r} is not one of the actions ({known})")
 
+    @property
+    def fallback(self) -> str:
+        """`any` if its file says that any choice will do where it names none, else `uniform`."""
+        return "any" if self.about.get("fallback") == "any" else "uniform"
+
     @cached_property
     def order(self) -> tuple[Node, ...]:
         """The nodes in preorder. A node's position here is its number."""

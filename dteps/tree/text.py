@@ -6,12 +6,16 @@ from typing import Any
 from dteps.tree.signature import output_text, set_text
 from dteps.tree.structure import Action, Leaf, Node, Split, Structure
 
-UNIFORM = "(uniform)"
+UNIFORM = "(uniform)"  # the action of a row in dataset.csv that may be left to chance
+OPEN_LEAF = {"uniform": "choose at random", "any": "choose any"}  # by the tree's fallback
 LEGEND_LINES = 6  # per action; the tree file and the report have them all
 
 
-def rules(tree: Structure) -> str:
-    """The rules, then a legend of the counters and of the actions that are not plain labels."""
+def rules(tree: Structure, notes: Mapping[int, str] = {}) -> str:
+    """The rules, then a legend of the counters and of the actions that are not plain labels.
+
+    `notes` has a remark for some leaves, by their number among the nodes.
+    """
     legend = []
     for name, action in tree.actions.items():
         if not _speaks_for_itself(name, action):
@@ -24,7 +28,7 @@ def rules(tree: Structure) -> str:
         legend += tree.signature.legend(tree.names)
     if tree.memory is not None:
         legend += [f"{counter.name}: {counter.meaning}" for counter in tree.memory.counters]
-    body = [line for line, _ in rule_lines(tree)]
+    body = [line for line, _ in rule_lines(tree, notes)]
     return "\n".join(map(printable, body + [""] * bool(legend) + legend))
 
 
@@ -34,20 +38,26 @@ def _speaks_for_itself(name: str, action: Action) -> bool:
     return name in (selector(action), set_text(action.values)) and not action.description
 
 
-def rule_lines(tree: Structure) -> list[tuple[str, int]]:
+def rule_lines(tree: Structure, notes: Mapping[int, str] = {}) -> list[tuple[str, int]]:
     """Each line of the rules, with the number of the first node that it shows."""
+
+    def said(number: int) -> str:
+        return caption(tree, tree.order[number]) + (
+            f"  [{notes[number]}]" if number in notes else ""
+        )
+
     lines = []
     stack = [(0, "", False)]
     while stack:
         number, indent, is_else = stack.pop()
-        text = caption(tree, tree.order[number])
+        text = said(number)
         if isinstance(tree.order[number], Leaf):
             lines.append((f"{indent}{'else: ' * is_else}{text}", number))
             continue
         head = f"{indent}{'elif' if is_else else 'if'} {f'({text})' if ':' in text else text}:"
         stack.append((tree.ends[number + 1], indent, True))
-        if isinstance(then := tree.order[number + 1], Leaf):
-            lines.append((f"{head} {caption(tree, then)}", number))
+        if isinstance(tree.order[number + 1], Leaf):
+            lines.append((f"{head} {said(number + 1)}", number))
         else:
             lines.append((head, number))
             stack.append((number + 1, indent + "    ", False))
@@ -57,9 +67,12 @@ def rule_lines(tree: Structure) -> list[tuple[str, int]]:
 def caption(tree: Structure, node: Node) -> str:
     """What a node says to a reader."""
     if isinstance(node, Split):
-        speaker = tree.memory or tree.signature
-        return speaker.words(node.predicate) if speaker else node.predicate
-    return UNIFORM if node.action is None else node.action
+        speaker, words = tree.memory or tree.signature, tree.about.get("words")
+        text = str(
+            words.get(node.predicate, node.predicate) if type(words) is dict else node.predicate
+        )
+        return speaker.words(text) if speaker else text
+    return OPEN_LEAF[tree.fallback] if node.action is None else node.action
 
 
 def selector(action: Action) -> str:
@@ -78,6 +91,13 @@ def selector(action: Action) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def percent(share: float) -> str:
+    """Only nothing reads 0%, and only all reads 100%."""
+    if 0 < share < 0.001 or 0.999 < share < 1 - 1e-12:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{round(100 * share, 1):g}%"
 
 
 def valuation(values: Mapping[str, Any]) -> str:

@@ -75,7 +75,7 @@ def test_the_path_lights_up_in_a_large_tree(visit, robot):
         frame.fill("[data-name=y]", str(y))
         reached.add(leaf := numbers[tree.route({"x": x, "y": y})[0]])
         assert sorted(lit(frame)) == [n for n in range(leaf + 1) if tree.ends[n] > leaf]
-        assert frame.inner_text("#decision") == (tree.order[leaf].action or "(uniform)")
+        assert frame.inner_text("#decision") == (tree.order[leaf].action or "choose at random")
         box, pane = (frame.locator(part).bounding_box() for part in (f"#node{leaf}", "#picture"))
         assert pane["y"] - 1 <= box["y"] <= pane["y"] + pane["height"] - box["height"] + 1
         assert box["height"] >= 16
@@ -111,9 +111,9 @@ def test_shares_and_fallback(visit, robot):
         assert total == pytest.approx(100, abs=0.2)
     assert frame.inner_text("#decision") == "up"
     frame.click("#node1")
-    assert frame.inner_text("#decision") == "(uniform)"
+    assert frame.inner_text("#decision") == "choose at random"
     assert frame.inner_text("#path") == "because y <= 2"
-    assert frame.inner_text("pre .on") == "if y <= 2: (uniform)"
+    assert frame.inner_text("pre .on") == "if y <= 2: choose at random"
     assert "learn" in frame.inner_text("#stages")
 
 

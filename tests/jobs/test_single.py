@@ -28,7 +28,15 @@ def test_the_readmes_command_saves_prints_and_tracks_a_tree(spawn, tmp_path):
     assert f"lower bound  {result['lower_bound']}\n" in out
     assert run.data.metrics["stage/learn/nodes"] >= result["nodes"]
     assert run.data.metrics["stage/solve/seconds"] > 0
-    files = {"tree.json", "result.json", "tree.txt", "tree.dot", "tree.svg", "report.html"}
+    files = {
+        "tree.json",
+        "result.json",
+        "tree.txt",
+        "tree.dot",
+        "tree.svg",
+        "report.html",
+        "map.svg",
+    }
     assert {file.path for file in client.list_artifacts(run.info.run_id)} >= files | {"dteps.log"}
 
 

@@ -48,7 +48,9 @@ def test_the_states_that_lose_most(model, tmp_path):
     assert [loss.state["stage"] for loss in outcome.losses] == [1, 0, 2]
     losses = [0.9 * 0.25, 0.1, 0.9 * 0.75 * 0.1]
     assert [x.share for x in outcome.losses] == pytest.approx([x / sum(losses) for x in losses])
-    assert "(uniform), for want of risky  safe (m#1)  stage=1 lost=false" in outcome.summary()
+    assert (
+        "choose at random, for want of risky  safe (m#1)  stage=1 lost=false" in outcome.summary()
+    )
     [path] = outcome.save(tmp_path)
     saved = json.loads(path.read_text())
     assert (saved["ok"], saved["fallbacks"], saved["optimum"]) == (False, 1, 1)

@@ -39,6 +39,6 @@ def test_memory_is_in_words():
     automaton = Automaton("q", (flag.words, "done"), (Edge(0, "x = 1", 1, '"east"'),), (flag,))
     tree = Tree(Split("todo", Leaf(None), Leaf(None)), {}, memory=Memory((), automaton))
     assert labels(tree._repr_svg_())["node0"] == flag.words
-    assert str(tree).startswith("if (still to do: F east): (uniform)")
+    assert str(tree).startswith("if (still to do: F east): choose at random")
     drawn = labels(automaton_svg(automaton))
     assert [drawn[key] for key in ("state0", "update0", "state1")] == [flag.words, '"east"', "done"]

@@ -13,7 +13,7 @@ def test_rules_and_legend():
     assert rules(Tree(root, actions)).splitlines() == [
         "if x <= 1:",
         "    if a: up",
-        "    else: (uniform)",
+        "    else: choose at random",
         "elif y = 2: tick",
         "else: \\x1b[2J",
         "",
