@@ -45,12 +45,12 @@ def closed_loop(mdp, start, step):
 
 
 def selects(selector, choice):
-    """A hidden synchronisation is an unlabelled choice of each module that takes part."""
+    """A hidden synchronisation belongs to no single module."""
     if "label" in selector:
         return choice.label == selector["label"]
     if "module" in selector:
         modules = {command.partition("#")[0] for command in choice.commands}
-        return not choice.label and selector["module"] in modules
+        return not choice.label and modules == {selector["module"]}
     return any(set(item.split("+")) == choice.commands for item in selector["commands"])
 
 
