@@ -1,5 +1,7 @@
 """A tree's confirmed value from the states that it reaches, without the rest of the MDP."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +9,8 @@ import numpy as np
 from dteps.certify.certificate import optimum_intervals
 from dteps.certify.chain import induce
 from dteps.errors import NoTreeError
+from dteps.language.expression import Expression, apply, disjunction, literal, name
+from dteps.language.node import Type
 from dteps.mdp.confirm import Interval
 from dteps.mdp.problem import Origin, Problem, Variable
 from dteps.mdp.solution import solve
@@ -33,7 +37,8 @@ class Reached:
     def of(cls, tree: Tree, task: Task, observer: Observer) -> "Reached":
         governed = Governed.of(task.source, tree)
         conditions = {**task.conditions, _UNDIRECTED: governed.undirected}
-        built = build(governed.model, conditions, task.rewards, task.stop, observer)
+        stop = disjunction([task.stop, *_out_of_steps(tree, task)])
+        built = build(governed.model, conditions, task.rewards, stop, observer)
         own = built.variables[: len(task.source.variables)]  # the property has its own memory
         undirected = Variable(_UNDIRECTED, built.truth[_UNDIRECTED], 0, 1)
         built = replace(built, source=task.source, variables=(*own, undirected))
@@ -55,3 +60,12 @@ class Reached:
             if values := optimum_intervals(self.chain, solution, rational):
                 return values
         raise NoTreeError("the exact values failed their own check: a bug in dteps")
+
+
+def _out_of_steps(tree: Tree, task: Task) -> Iterator[Expression]:
+    """Where a counter of the tree shows that the property's steps are spent."""
+    for bound in (x for x in task.bounds if x.upper and x.reward is None):
+        steps = math.floor(task.source.number(bound.limit, "a bound"))
+        for counter in tree.memory.counters if tree.memory else ():
+            if counter.reward is None and counter.initial - steps >= counter.low:
+                yield apply("<=", name(counter.name, Type.INT), literal(counter.initial - steps))

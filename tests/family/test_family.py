@@ -172,7 +172,9 @@ def test_the_command_line(model, dteps):
 def test_consensus_carries_over_to_a_size_that_it_has_not_seen(shared, tmp_path):
     path = shared / "benchmarks/models/consensus/consensus.2.prism"
     property, family = 'Pmax=? [F "finished"&!"agree"]', [{"K": k} for k in (2, 4, 8)]
-    result = dteps.synthesize(path, property, 1e-3, tolerance="relative", family=family)
+    result = dteps.synthesize(
+        path, property, 1e-3, tolerance="relative", family=family, search="quick"
+    )
     assert result.tree.nodes <= 9
     result.tree.save(tmp_path / "tree.json")
     command = [sys.executable, shared / "referee.py", tmp_path / "tree.json", "--model", path]

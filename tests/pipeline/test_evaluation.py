@@ -147,6 +147,30 @@ def test_only_the_states_that_the_tree_reaches_are_built(model):
     assert "not known" in outcome.summary()
 
 
+def test_nothing_is_built_beyond_the_steps_that_the_tree_counts(model):
+    tree = tree_of(
+        {"if": "left > 8", "then": {"action": "walk"}, "else": {"action": "stray"}},
+        {label: {"label": label} for label in ("walk", "stray")},
+        memory={"counters": [{"name": "left", "initial": 9}]},
+    )
+    outcome = dteps.evaluate_tree(tree, model(CORRIDOR), "Pmax=? [F<=4 a = 3]", exact=True)
+    assert values(outcome) == [Fraction(9, 80)]
+
+
+def test_a_large_tree(model):
+    def node(low, high):
+        if low == high:
+            return {"action": "bold" if low % 3 else "safe"}
+        middle = (low + high) // 2
+        return {"if": f"x <= {middle}", "then": node(low, middle), "else": node(middle + 1, high)}
+
+    path = model(SHOP.replace("4]", "200]").replace("x < 4", "x < 200").replace("x = 4", "x = 200"))
+    tree = tree_of(node(0, 200), {label: {"label": label} for label in ("safe", "bold")})
+    property = "Pmax=? [x > 0 U x = 5]"
+    expected = values(dteps.check(tree, path, property, eps=0))
+    assert values(dteps.evaluate_tree(tree, path, property, exact=True)) == expected
+
+
 @pytest.mark.parametrize(
     ("property", "optimum", "gap", "given"),
     [
