@@ -61,6 +61,7 @@ def test_tutorial():
     [
         *(f"guide/{name}.md" for name in ("exports", "extending", "interruptions", "memory")),
         "guide/objectives.md",
+        *("guide/families.md", "guide/large-models.md"),
         *("guide/sweeps.md", "guide/tasks.md", "reference/configuration.md", "reference/method.md"),
     ],
 )

@@ -34,7 +34,8 @@ class Reached:
     fallbacks: int  # states that are left to the uniform choice
 
     @classmethod
-    def of(cls, tree: Tree, task: Task, observer: Observer) -> "Reached":
+    def of(cls, tree: Tree, task: Task, adversary: bool, observer: Observer) -> "Reached":
+        """With `adversary`, the choices that the tree leaves open are made in the worst way."""
         governed = Governed.of(task.source, tree)
         conditions = {**task.conditions, _UNDIRECTED: governed.undirected}
         stop = disjunction([task.stop, *_out_of_steps(tree, task)])
@@ -44,7 +45,7 @@ class Reached:
         built = replace(built, source=task.source, variables=(*own, undirected))
         problem = pose(task, built).problem(built)
 
-        chain = induce(Tree(Leaf(None), {}), Instance(task, built, problem))
+        chain = induce(Tree(Leaf(None), {}), Instance(task, built, problem), adversary)
         open_ = ~(problem.objective.goal | problem.objective.avoid) & (problem.mdp.fanout > 1)
         fallbacks = int((open_ & problem.columns()[_UNDIRECTED])[chain.states].sum())
         origin = np.zeros(chain.mdp.choices, np.int32)

@@ -200,7 +200,7 @@ def evaluate(run: Run, tree: Tree, observer: Observer) -> Evaluation:
     """From the states that the tree reaches."""
     task, log = _read(run, tree, observer), Log(observer)
     with log.stage("explore") as figures:
-        reached = Reached.of(tree, task, observer)
+        reached = Reached.of(tree, task, run.fallback == "any", observer)
         figures["states"] = reached.states
     with log.stage("certify"):
         values = reached.values(run.certify == "exact" or run.tolerance.eps == 0)
@@ -216,6 +216,8 @@ def evaluate(run: Run, tree: Tree, observer: Observer) -> Evaluation:
 
 
 def estimate(run: Run, tree: Tree, simulation: Simulation, observer: Observer) -> Estimate:
+    if run.fallback == "any":
+        raise UnsupportedError("estimate=true cannot simulate the adversary of fallback=any")
     task = _read(run, tree, observer)
     with Log(observer).stage("simulate") as figures:
         samples = simulation.sample(tree, task, run.seed, observer)
@@ -239,7 +241,6 @@ def _read(run: Run, tree: Tree, observer: Observer) -> Task:
         "a model that lists its states: use task=check": task.source.language == "listing",
         "multi(...): evaluate its properties one at a time": task.query.constraints,
         "a filter, whose states only the whole MDP can tell": task.query.filter,
-        f"fallback={run.fallback}": run.fallback not in ("uniform", "forbid"),
     }
     for what in (what for what, present in refused.items() if present):
         raise UnsupportedError(f"task=evaluate does not take {what}")

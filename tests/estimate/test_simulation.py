@@ -124,6 +124,7 @@ def test_an_estimate_repeats_with_its_seed_and_is_not_called_certified(model):  
         ('R{"fee"}min=? [S]', {}, UnsupportedError, "long-run average"),
         ('R{"fee"}min=? [Cdiscount=0.5]', {}, UnsupportedError, "discounted"),
         ('R{"net"}min=? [C<=3]', {}, InputError, "negative rewards"),
+        ("Pmax=? [F x = 4]", {"fallback": "any"}, UnsupportedError, "adversary"),
         ("Pmax=? [F x = 4]", {"runs": 0}, InputError, "runs must be"),
         ("Pmax=? [F x = 4]", {"confidence": 95}, InputError, "confidence must"),
     ],

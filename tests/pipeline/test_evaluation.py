@@ -7,6 +7,10 @@ import pytest
 
 import dteps
 from dteps import InputError, Tree, UnsupportedError
+from dteps.certify.certificate import certify
+from dteps.mdp.solution import solve
+from dteps.problem.instance import load
+from dteps.support.tolerance import OPTIMAL
 from tests.oracle.compare import save
 from tests.oracle.random_cases import random_case
 from tests.oracle.trees import tree_value
@@ -71,6 +75,10 @@ def test_random_trees_have_the_value_of_the_interpreter_and_of_a_check(seed, tmp
     found = values(dteps.evaluate_tree(tree, path, case.property, exact=True))
     assert found == sorted(tree_value(case.mdp, case.property, case.tree))
     assert found == values(dteps.check(tree, path, case.property, eps=0))
+    worst = dteps.evaluate_tree(tree, path, case.property, fallback="any", exact=True)
+    instance = load(path, case.property)
+    solution = solve(instance.problem.mdp, instance.problem.objective, exact=True)
+    assert values(worst) == values(certify(case.tree, instance, solution, OPTIMAL, adversary=True))
 
 
 @pytest.mark.parametrize(
