@@ -4,12 +4,14 @@ import html
 import random
 import shutil
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 import dteps
-from dteps.export.exporters import Report
+from dteps.export.exporters import Map, Report
+from dteps.tree.picture import tints
 from dteps.tree.tree import Action, Leaf, Split, Tree
 from tests.language.random_predicates import predicate_ladder
 
@@ -37,7 +39,7 @@ def visit(browser, tmp_path):
         [path] = Report().write(result, tmp_path)
         source = html.escape(path.read_text("utf-8"))
         page.set_content(f'<iframe sandbox=allow-scripts width=1200 height=680 srcdoc="{source}">')
-        return page.frames[1]
+        return page.frames[-1]
 
     yield open_report
     page.close()
@@ -144,3 +146,60 @@ def test_a_real_feature_takes_a_decimal(visit):
     for heat, action in (("0.2", "warm"), ("0.21", "cool"), ("", "give heat a value")):
         page.fill("input[data-name=heat]", heat)
         assert page.inner_text("#decision") == action
+
+
+def rows(frame, part):
+    return [row.split("\t") for row in frame.locator(f"#{part} tr").all_inner_texts()[1:]]
+
+
+def test_a_state_shows_what_is_available_and_what_it_loses(visit, cases):
+    result = dteps.synthesize(cases / "rounding.prism", 'Pmax=? [F "goal"]', 0)
+    frame = visit(replace(result, tree=Tree(Leaf("b"), {"b": Action(label="b")})))
+    assert rows(frame, "choices") == [["a", "", "0.5", "0"], ["b", "yes", "0.49995", "0.00005"]]
+    frame = visit(replace(result, tree=Tree(Leaf("c"), {"c": Action(label="c")})))
+    assert frame.inner_text("#decision").startswith("c, which is not available here")
+    assert frame.inner_text("#does").endswith("at random among 2 choices. That loses 0.000025.")
+
+
+def test_stepping_forwards_and_back_carries_the_memory(visit, cases):
+    frame = visit(dteps.synthesize(cases / "hurry.prism", 'Pmax=? [F<=3 "goal"]', 0))
+    assert sum(float(row[0]) for row in rows(frame, "next")) == pytest.approx(1)
+    assert "steps_left=2 (memory)" in frame.inner_text("#next")
+    left = []
+    for button in ("#next button", "#back", "#forward", "#restart", "#step"):
+        frame.locator(button).first.click()
+        left.append(frame.input_value("[data-name=steps_left]"))
+    assert left == ["2", "3", "2", "3", "2"]
+
+
+def test_both_maps_have_the_trees_action_in_each_cell(visit, robot, tmp_path):
+    frame, colours = visit(robot), tints(robot.tree)
+    [path] = Map().write(robot, tmp_path)
+    drawn = [box.attrib for box in ElementTree.parse(path).iterfind(".//{*}rect[@width='44.0']")]
+    script = (
+        "all => all.map(r => Object.fromEntries([...r.attributes].map(a => [a.name, a.value])))"
+    )
+    for boxes in (drawn, frame.eval_on_selector_all("#map rect[data-state]", script)):
+        left, bottom = min(float(b["x"]) for b in boxes), max(float(b["y"]) for b in boxes)
+        cells = {((float(b["x"]) - left) / 44, (bottom - float(b["y"])) / 44): b for b in boxes}
+        ends = {cell for cell, box in cells.items() if box["fill"] not in colours.values()}
+        assert (len(cells), ends) == (48, {(7, 3), (1, 5), (3, 3)})
+        for x, y in cells.keys() - ends:
+            assert cells[x, y]["fill"] == colours[robot.tree.decide({"x": int(x), "y": int(y)})]
+    frame.click(f"#map rect[data-state='{cells[4, 0]['data-state']}']")
+    assert [frame.input_value(f"[data-name={name}]") for name in "xy"] == ["4", "0"]
+
+
+def test_a_large_model_keeps_its_most_visited_states(visit, tmp_path):
+    (model := tmp_path / "m.prism").write_text(
+        "module m x : [0..299]; y : [0..299];"
+        "[a] x < 299 -> 0.9 : (x'=x+1) + 0.1 : (y'=min(y+1, 299)); [b] y < 299 -> (y'=y+1);"
+        "[c] x = 299 & y = 299 -> true; endmodule"
+    )
+    frame = visit(dteps.synthesize(model, "Pmax=? [F x = 299 & y < 40]", search="none"))
+    assert (tmp_path / "report.html").stat().st_size < 3_000_000
+    assert "holds only" in frame.inner_text("#held")
+    for x, y, does in ((200, 22, "takes “a”"), (5, 290, "does not hold this state")):
+        frame.fill("[data-name=x]", str(x))
+        frame.fill("[data-name=y]", str(y))
+        assert does in frame.inner_text("#does")
