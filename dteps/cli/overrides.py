@@ -37,6 +37,8 @@ def rewrite(arguments: Iterable[str], sweep: bool) -> list[str]:
         elif name.startswith("constants."):
             overrides.append(_constant(name.removeprefix("constants."), split(value), sweep))
         elif name == "family":
+            if value.lstrip().startswith("{"):
+                raise InputError(f"family is a list, so it needs brackets, as in {EXAMPLE}")
             overrides.append(f"{key}={_MEMBER.sub(_member, value)}")
         elif name in TEXT_KEYS and value != "null" and not _QUOTED.fullmatch(value):
             values = split(value) if sweep and not name.startswith("hydra.") else [value]

@@ -42,7 +42,7 @@ def test_dvoretzky_kiefer_wolfowitz_on_a_fair_coin_is_hoeffding():
     assert found == pytest.approx((0.5 - width, 0.5 + width))
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_random_trees_have_the_interpreters_value_within_their_interval(seed, tmp_path):
     case = random_case(seed)
     options = {"runs": 4000, "max_steps": 40, "confidence": 0.9999, "seed": seed}

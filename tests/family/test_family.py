@@ -164,7 +164,8 @@ def test_the_command_line(model, dteps):
     assert dteps(*larger, "property=P>=0.6 [F x = N]").status == 1
     low, high = dteps(*larger, "estimate=true", "task.runs=2000").result["interval"]
     assert low < 0.99**48 * 0.81 < high < low + 0.06
-    for wrong, words in (("estimate=true", "only to task=evaluate"), ("family=[{N}]", "write")):
+    slips = {"estimate=true": "task=evaluate", "family=[{N}]": "write", "family={N:2}": "brackets"}
+    for wrong, words in slips.items():
         refused = dteps(wrong)
         assert refused.status == 2 and words in refused.err
 

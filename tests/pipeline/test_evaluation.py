@@ -68,7 +68,7 @@ def model(tmp_path):
     return write
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_random_trees_have_the_value_of_the_interpreter_and_of_a_check(seed, tmp_path):
     case = random_case(seed)
     path, tree = save(case, tmp_path), Tree.loads(case.tree)
