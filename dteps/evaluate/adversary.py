@@ -1,4 +1,4 @@
-"""The worst that can be chosen where a leaf's action is not available."""
+"""The worst that can be chosen where a leaf's action names no choice, or several."""
 
 import numpy as np
 
@@ -17,23 +17,26 @@ GRAPH_WORK, GRAPH_STEP_WORK = 500_000, 500  # of the analysis of end components
 class Adversary:
     """The graph says where it can trap a path. Elsewhere it collects the most regret."""
 
-    def __init__(self, reduced: ReducedMdp) -> None:
-        self._reduced, nodes = reduced, np.arange(len(reduced.state))
+    def __init__(self, reduced: ReducedMdp, selects: Bools) -> None:
+        self._reduced, self._selects, nodes = reduced, selects, np.arange(len(reduced.state))
         whole = self._graph(nodes, np.arange(len(reduced.origin)), np.diff(reduced.first_choice))
         circling = self._stalling(whole, nodes, np.arange(len(reduced.origin)))[0]
         self._risky = whole.any_choice(circling)[:-1] | reduced.endless
 
-    def traps(self, seen: Exploration, count: int) -> tuple[Ints, Ints, int]:
+    def left_open(self, seen: Exploration, count: int) -> Bools:
+        """The choices that the explored tree does not rule out."""
+        return _left_open(self._reduced, self._selects, seen, count)
+
+    def traps(self, seen: Exploration, count: int, left: Bools) -> tuple[Ints, Ints, int]:
         """A pick per node that sets every trap, the nodes that are still free, and the work."""
-        reduced, nodes, free = self._reduced, seen.node[:count], seen.fallback[:count]
+        reduced, nodes, free = self._reduced, seen.node[:count], seen.choice[:count] == OPEN
         picks = np.full(len(reduced.state), OPEN, np.int64)
         if not self._risky[nodes[free]].any():
             return picks, nodes[free & ~reduced.endless[nodes]], len(picks)
         choices = spans(reduced.first_choice, nodes)
-        step = np.repeat(np.arange(count), np.diff(reduced.first_choice)[nodes])
-        left = free[step] | (choices == seen.choice[step])
-        choices = choices[left]
-        mdp = self._graph(nodes, choices, np.bincount(step[left]))
+        step = np.repeat(np.arange(count), np.diff(reduced.first_choice)[nodes])[left[choices]]
+        choices = choices[left[choices]]
+        mdp = self._graph(nodes, choices, np.bincount(step))
         inside, peaks = self._stalling(mdp, nodes, choices)
         trapping = peaks | graph.approaching(mdp, inside, mdp.any_choice(peaks))
         if (endless := np.append(reduced.endless[nodes], False)).any():
@@ -47,9 +50,9 @@ class Adversary:
         work = len(picks) + GRAPH_WORK + GRAPH_STEP_WORK * count
         return picks, nodes[free & ~bound & ~endless[:-1]], work
 
-    def improve(self, nodes: Ints, values: Floats, picks: Ints) -> bool:
+    def improve(self, nodes: Ints, left: Bools, values: Floats, picks: Ints) -> bool:
         """One step of policy iteration. Returns whether a pick has changed."""
-        return bool(_improve(self._reduced, nodes, values, picks))
+        return bool(_improve(self._reduced, nodes, left, values, picks))
 
     def _stalling(self, mdp: Mdp, nodes: Ints, choices: Ints) -> tuple[Bools, Bools]:
         """`graph.havens` for the adversary, where staying loses something."""
@@ -71,7 +74,20 @@ class Adversary:
 
 
 @kernel(nogil=True)
-def _improve(reduced: ReducedMdp, nodes: Ints, values: Floats, picks: Ints) -> int:
+def _left_open(reduced: ReducedMdp, selects: Bools, seen: Exploration, count: int) -> Bools:
+    left = np.zeros(len(reduced.origin), np.bool_)
+    for step in range(count):
+        node = seen.node[step]
+        for choice in range(reduced.first_choice[node], reduced.first_choice[node + 1]):
+            named = (
+                choice == seen.choice[step] or selects[seen.action[step], reduced.origin[choice]]
+            )
+            left[choice] = named or seen.fallback[step]
+    return left
+
+
+@kernel(nogil=True)
+def _improve(reduced: ReducedMdp, nodes: Ints, left: Bools, values: Floats, picks: Ints) -> int:
     changed = 0
     for node in nodes:
         best, old = values[node] * (1 + NOISE), picks[node]
@@ -81,7 +97,7 @@ def _improve(reduced: ReducedMdp, nodes: Ints, values: Floats, picks: Ints) -> i
                 if reduced.target[at] != node:
                     loss += reduced.probability[at] * values[reduced.target[at]]
                     leave += reduced.probability[at]
-            if leave > 0 and loss > best * leave:
+            if left[choice] and leave > 0 and loss > best * leave:
                 best, picks[node] = loss / leave, choice
         changed += picks[node] != old
     return changed

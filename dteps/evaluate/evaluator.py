@@ -11,7 +11,7 @@ import numpy as np
 
 from dteps.evaluate.adversary import Adversary
 from dteps.evaluate.chain import Chain, chain_of, expected_visits
-from dteps.evaluate.exploration import Exploration, explore
+from dteps.evaluate.exploration import OPEN, Exploration, explore
 from dteps.evaluate.reduced import GONE, reduce_mdp
 from dteps.mdp.linear import FAILED, ITERATED, error_bound, solve_blocks
 from dteps.mdp.solution import Solution
@@ -51,7 +51,7 @@ class Evaluator:
         self.start_step = np.argsort(np.argsort(first))[index]
         self.first_action = int(self.reduced.forbid and len(selects) > 1)  # that a leaf may name
         self.evaluations = self.work = 0
-        self._adversary = Adversary(self.reduced) if self.reduced.adversarial else None
+        self._adversary = Adversary(self.reduced, selects) if self.reduced.adversarial else None
         self._undecided = False  # whether the last adversary may not be the worst
         branches = np.diff(self.reduced.first_branch[self.reduced.first_choice]).max(initial=0)
         widest = np.diff(solution.mdp.first_branch[solution.mdp.first_choice]).max()
@@ -76,7 +76,7 @@ class Evaluator:
         self._undecided = False
         roots = self.reduced.start if roots is None else roots
         count, failed = self._explore(draft, roots, limit, cutoffs)
-        if self._adversary is None or failed >= 0 or not self.seen.fallback[:count].any():
+        if self._adversary is None or failed >= 0 or OPEN not in self.seen.choice[:count]:
             return count, failed
         if len(cutoffs) and (self.seen.regret[:count] > cutoffs[self.seen.node[:count]]).any():
             return count, failed  # it errs whatever the adversary does
@@ -189,7 +189,8 @@ class Evaluator:
     def _worst_picks(self, adversary: Adversary, draft: Draft, count: int) -> Ints:
         """Policy iteration on the nodes that the last exploration has left to the adversary."""
         nodes = self.seen.node[:count].copy()
-        picks, free, work = adversary.traps(self.seen, count)
+        left = adversary.left_open(self.seen, count)
+        picks, free, work = adversary.traps(self.seen, count, left)
         self.work += work
         values = np.zeros(len(picks))
         for _ in range(ADVERSARY_ROUNDS):
@@ -199,7 +200,7 @@ class Evaluator:
             values[nodes] = self.to_go(chain, losses, PRECISION)
             if np.isinf(values[nodes]).any():
                 break
-            if not adversary.improve(free, values, picks):
+            if not adversary.improve(free, left, values, picks):
                 return picks
         self._undecided = True
         return picks

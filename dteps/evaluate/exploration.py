@@ -20,6 +20,7 @@ class Exploration(NamedTuple):
     parent: Ints  # the step that found it, or -1
     chance: Floats  # of the path of parents, so a lower bound on its visits
     regret: Floats  # of the tree's choice
+    action: Ints  # of the leaf
     choice: Ints  # the one taken, or OPEN
     fallback: Bools
     priority: Ints
@@ -32,7 +33,7 @@ class Exploration(NamedTuple):
     @classmethod
     def of(cls, reduced: ReducedMdp) -> "Exploration":
         nodes, branches = len(reduced.state), len(reduced.target)
-        kinds = np.int32, np.int32, float, float, np.int64, bool, np.int16, float, bool
+        kinds = np.int32, np.int32, float, float, np.int32, np.int64, bool, np.int16, float, bool
         return cls(
             np.full(nodes, -1, np.int32),
             *(np.zeros(nodes, kind) for kind in kinds),  # type: ignore[call-arg]
@@ -67,9 +68,9 @@ def explore(
     """Follow the tree. Returns the number of steps, and the step at which it gave up, or -1.
 
     It gives up where one path alone loses more than `limit`. Where a regret exceeds the node's
-    cutoff, it notes the regret but goes on with the best choice. Where the leaf's action is not
-    available, it takes the node's pick. `cutoffs` and `picks` may be empty; an adversary without
-    picks is charged the largest regret, and goes everywhere.
+    cutoff, it notes the regret but goes on with the best choice. Where the leaf's action names
+    no choice or several, it takes the node's pick. `cutoffs` and `picks` may be empty; an adversary
+    without picks is charged the largest regret, and goes everywhere.
     """
     step, first_choice, origin = seen.step, reduced.first_choice, reduced.origin
     first_branch, target, probability = reduced.first_branch, reduced.target, reduced.probability
@@ -90,11 +91,12 @@ def explore(
             for choice in range(low, high):
                 if selects[action, origin[choice]]:
                     taken, named = choice, named + 1
+        seen.action[here] = action
         seen.fallback[here] = fallback = named == 0
         if named != 1:  # only a user's own action can name several choices
-            taken = picks[node] if fallback and len(picks) else OPEN
+            taken = picks[node] if len(picks) else OPEN
         if taken != OPEN:
-            low, high = taken, taken + 1
+            low, high, named = taken, taken + 1, 1
         share, loss, largest = 1.0 / (named if named > 1 else high - low), 0.0, 0.0
         for choice in range(low, high):
             if named <= 1 or selects[action, origin[choice]]:

@@ -53,6 +53,12 @@ class Small:
         self.optimum = self.oracle.values(tuple((c,) for c in solution.exactly().controller))
         self.controllers = cache(self._controllers)
 
+    def widen_actions(self, random):
+        """Let each action select further choices, as one that a user wrote may."""
+        selects = self.vocabulary.selects
+        selects[1:] |= random.random(selects[1:].shape) < 0.3
+        self.controllers.cache_clear()
+
     def actions(self, draft):
         """The draft's action in each state."""
 
@@ -80,7 +86,8 @@ class Small:
             return None
         if self.fallback != "any":
             return [mixed]
-        options = [[(c,) for c in x] if s in unnamed else [x] for s, x in enumerate(mixed)]
+        free = {s for s in reached if not oracle.over[s]}
+        options = [[(c,) for c in x] if s in free else [x] for s, x in enumerate(mixed)]
         return list(product(*options))
 
     def gap(self, draft):

@@ -17,7 +17,9 @@ def test_the_gap_of_a_random_tree_is_the_one_in_fractions(kind, maximize, fallba
     for seed in range(14):
         problem = random_problem(seed, kind, maximize, size=7)
         small = Small(leaking(problem, seed) if seed % 2 else problem, OPTIMAL, fallback)
-        for _ in range(5):
+        for turn in range(7):
+            if turn == 5:
+                small.widen_actions(random)
             gap = small.gap(draft := small.random_draft(random))
             assert small.evaluator.gap(draft) == pytest.approx(float(gap), rel=1e-9, abs=0), seed
             positive += gap > Fraction(0)
