@@ -192,13 +192,21 @@ def certify(candidate: Candidate, instance: Instance, guarantee: Guarantee, log:
 
 
 def _readable(tree: Tree, instance: Instance, solution: Solution, guarantee: Guarantee) -> Tree:
-    problem = instance.stated.problem if instance.stated else instance.problem
-    states = induce(tree, replace(instance, problem=problem)).states
-    if instance.stated or guarantee.forbid:  # a surrogate does not know where the choice matters
-        over = problem.objective.goal | problem.objective.avoid
-    else:
-        over = solution.settled
-    states = states[~over[states] & (problem.mdp.fanout[states] > 1)]
+    stated = instance.stated
+    problem = stated.problem if stated else instance.problem
+    matters = np.zeros(problem.mdp.states, bool)
+    # A constraint can still be open where the objective is decided.
+    for objective in (
+        problem.objective,
+        *(c.objective for c in (stated.constraints if stated else ())),
+    ):
+        states = induce(
+            tree, replace(instance, problem=replace(problem, objective=objective))
+        ).states
+        # A surrogate does not know where the choice matters.
+        over = objective.goal | objective.avoid if stated or guarantee.forbid else solution.settled
+        matters[states] |= ~over[states]
+    states = np.flatnonzero(matters & (problem.mdp.fanout > 1))
     return readable(tree, problem, instance.source, states, instance.glossary)
 
 

@@ -120,3 +120,11 @@ def test_minus_infinity(tmp_path):
     )
     result = dteps.synthesize(model, "Rmax=? [C]")
     assert result.certificate.optimum == -math.inf and result.to_json()["value"] == "-inf"
+
+
+def test_a_leaf_keeps_its_meaning_where_only_a_constraint_is_open():
+    """Until the first rain, which decides the objective, `ride#1` is the same as `hurry`."""
+    text = "multi(Pmax=? [G !rain], P>=0.9 [!ditch U leg=4])"
+    result = dteps.synthesize(CASES / "objectives" / "courier.prism", text, 0, search="quick")
+    # Hurrying throughout gives 0.87331041.
+    assert result.tree.nodes == 1 and result.certificate.constraints[0].value >= Fraction(9, 10)
