@@ -83,10 +83,10 @@ def test_everything_that_the_model_lacks_is_named(model):
     )
 
 
-@pytest.mark.parametrize("predicate", ["stage + 1", "!stage = 1", "lost < 1"])
+@pytest.mark.parametrize("predicate", ["stage + 1", "(!stage) = 1", "lost < 1"])
 def test_an_ill_typed_predicate_is_bad_input(model, predicate):
     tree = Tree(Split(predicate, Leaf("safe"), Leaf("risky")), ACTIONS)
-    with pytest.raises(dteps.InputError, match=predicate[:4]):
+    with pytest.raises(dteps.InputError, match=predicate.lstrip("(")[:4]):
         dteps.check(tree, model, PROPERTY, constants="N=2")
 
 

@@ -83,10 +83,11 @@ def test_a_deleted_parent_is_not_resumed(directory):
 def test_a_leftover_marker_costs_no_run(directory, tmp_path, dteps):
     run_id = track(Store(directory), tmp_path).run_id
     (directory / "mlflow.unfinished").touch()
+    before = set(directory.parent.glob(f"{directory.name[:-1]}*"))
     run = dteps("tracking=local", f"outputs={directory}", "search=none", "export=none")
     assert (run.status, "not recorded" in run.err) == (0, False)
     assert Store(directory).open()[0].get_run(run_id).info.status == "FINISHED"
-    assert {path.resolve() for path in directory.parent.glob("störe*")} == {directory}
+    assert set(directory.parent.glob("störe*")) == before  # none at a misread path
 
 
 @pytest.mark.parametrize("keep_original", [True, False])
