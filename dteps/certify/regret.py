@@ -22,7 +22,7 @@ from dteps.support.tolerance import Tolerance
 # Finite losses are cut to LARGEST and a positive allowance is raised to SMALLEST, so that neither
 # an overflow nor a probability that has underflowed can refute a tree.
 LARGEST, SMALLEST = 1e150, 1e-100
-SLACK = 1e-6  # on the allowance; it covers the rounding of a product along a path of 1e9 steps
+SLACK = 1e-6  # on the allowance; it covers the rounding of sums of products over 1e9 branches
 SUMMED = (Kind.REACH, Kind.COST, Kind.TOTAL, Kind.PARITY)  # where the gap is such a sum
 
 

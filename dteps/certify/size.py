@@ -16,8 +16,9 @@ from dteps.certify.regret import refuting
 from dteps.evaluate.evaluator import Evaluator
 from dteps.mdp.linear import ELIMINATED
 from dteps.search.candidate import Candidate
-from dteps.search.enumeration import blamed_nodes, enumerate_trees
-from dteps.support.arrays import Ints
+from dteps.search.enumeration import blamed_nodes, enumerate_trees, tests_of
+from dteps.search.screening import promising_stumps
+from dteps.support.arrays import Bools, Ints
 from dteps.support.observer import Observer
 from dteps.support.tolerance import Tolerance
 from dteps.tree.draft import Draft, leaf
@@ -29,6 +30,8 @@ LARGER_WORK = 1e9  # for larger trees, which only a small vocabulary lets it get
 # There are thousands of trees with a test. It gives up on them if, after the first so much work,
 # a refutation takes more than the second on average.
 TRIAL_WORK, DEAREST_REFUTATION = 0.3e9, 10e6
+SCREENING_WORK = 1e9  # for simulating the trees of three nodes, if they were too many to refute
+SCREENED = 15  # nodes; where no smaller tree was found, there is hardly one of three
 LARGEST = 9  # nodes; there is no hope of refuting all trees beyond it
 CERTIFICATE_WORK = 50e6, 5_000  # once, and per state
 SET_WORK = 1_500  # per core, in a branch of the hitting set search
@@ -74,7 +77,19 @@ class SizeBound:
         best = candidate.draft
         if self._sound and self.nodes > 3 and len(best) <= LARGEST + 2:
             best = self._enumerate(best, LARGEST, LARGER_WORK)
+        elif self.nodes == 3 < len(best) <= SCREENED:
+            best = self._screen(best)
         return self._with(candidate, best)
+
+    def _screen(self, best: Draft) -> Draft:
+        plain, tests = self._plain, tests_of(self._vocabulary)
+        going = self._grant(SCREENING_WORK, plain)
+        stumps = promising_stumps(plain, tests, self._core_masks(), going)
+        return next((stump for stump in stumps if plain.excess(stump) <= 1), best)
+
+    def _core_masks(self) -> list[Bools]:
+        actions = range(len(self._plain.selects))
+        return [np.array([core >> action & 1 for action in actions], bool) for core in self._cores]
 
     def _with(self, candidate: Candidate, draft: Draft) -> Candidate:
         scope = self._vocabulary.name
@@ -82,14 +97,13 @@ class SizeBound:
             scope = "any predicates" + scope.partition(" predicates")[2]
         return replace(candidate, draft=draft, lower_bound=self.nodes, scope=scope)
 
-    def _grant(self, work: float) -> Callable[[], bool]:
-        until = self._counter.work + self._effort * work
-        return lambda: self._counter.work < until and not self._observer.should_stop()
+    def _grant(self, work: float, counter: Evaluator) -> Callable[[], bool]:
+        until = counter.work + self._effort * work
+        return lambda: counter.work < until and not self._observer.should_stop()
 
     def _enumerate(self, best: Draft, largest: int, work: float) -> Draft:
-        granted, actions = self._grant(work), range(len(self._plain.selects))
-        cores = [np.array([core >> action & 1 for action in actions], bool) for core in self._cores]
         self._unsure, counter = False, self._counter
+        granted, cores = self._grant(work, counter), self._core_masks()
         began = counter.work, counter.evaluations
 
         def going() -> bool:
@@ -137,7 +151,7 @@ class SizeBound:
         return bool((sums[starts] > sound.allowance + 2 * errors[starts])[finite].any())
 
     def _fewest_actions(self, sets: ActionSets, to_beat: int) -> None:
-        going, plain = self._grant(ACTIONS_WORK), self._plain
+        going, plain = self._grant(ACTIONS_WORK, self._counter), self._plain
         everything = (1 << len(plain.selects)) - (1 << plain.first_action)
 
         def spend(cores: int) -> bool:

@@ -19,6 +19,7 @@ class Exploration(NamedTuple):
     node: Ints  # per step, as is the rest
     parent: Ints  # the step that found it, or -1
     chance: Floats  # of the path of parents, so a lower bound on its visits
+    mass: Floats  # likewise, of all paths whose steps rise, from a root drawn uniformly
     regret: Floats  # of the tree's choice
     action: Ints  # of the leaf
     choice: Ints  # the one taken, or OPEN
@@ -33,7 +34,19 @@ class Exploration(NamedTuple):
     @classmethod
     def of(cls, reduced: ReducedMdp) -> "Exploration":
         nodes, branches = len(reduced.state), len(reduced.target)
-        kinds = np.int32, np.int32, float, float, np.int32, np.int64, bool, np.int16, float, bool
+        kinds = (
+            np.int32,
+            np.int32,
+            float,
+            float,
+            float,
+            np.int32,
+            np.int64,
+            bool,
+            np.int16,
+            float,
+            bool,
+        )
         return cls(
             np.full(nodes, -1, np.int32),
             *(np.zeros(nodes, kind) for kind in kinds),  # type: ignore[call-arg]
@@ -67,21 +80,23 @@ def explore(
 ) -> tuple[int, int]:
     """Follow the tree. Returns the number of steps, and the step at which it gave up, or -1.
 
-    It gives up where one path alone loses more than `limit`. Where a regret exceeds the node's
-    cutoff, it notes the regret but goes on with the best choice. Where the leaf's action names
-    no choice or several, it takes the node's pick. `cutoffs` and `picks` may be empty; an adversary
-    without picks is charged the largest regret, and goes everywhere.
+    It gives up once one path, or all so far together, lose more than `limit`. Where a regret
+    exceeds the node's cutoff, it notes the regret but goes on with the best choice. Where the
+    leaf's action names no choice or several, it takes the node's pick. `cutoffs` and `picks` may be
+    empty; an adversary without picks is charged the largest regret, and goes everywhere.
     """
     step, first_choice, origin = seen.step, reduced.first_choice, reduced.origin
     first_branch, target, probability = reduced.first_branch, reduced.target, reduced.probability
     nodes, chance, column, weight = seen.node, seen.chance, seen.column, seen.weight
-    regret = reduced.regret
+    regret, mass = reduced.regret, seen.mass
     count = edges = here = 0
-    failed = -1
+    failed, lost = -1, 0.0
     for node in roots:
         if node != GONE and step[node] < 0:
             step[node], nodes[count], seen.parent[count], chance[count] = count, node, -1, 1.0
             count += 1
+    for at in range(count):
+        mass[at] = 1 / count
     while here < count:
         node = nodes[here]
         low, high = first_choice[node], first_choice[node + 1]
@@ -101,12 +116,14 @@ def explore(
         for choice in range(low, high):
             if named <= 1 or selects[action, origin[choice]]:
                 loss, largest = loss + share * regret[choice], max(largest, regret[choice])
+        if not reduced.endless[node]:
+            lost += loss * mass[here]  # an adversary can do no less than chance
         if reduced.adversarial and not len(picks):
             loss = largest
         refused = reduced.forbid and fallback
         seen.choice[here], seen.regret[here] = taken, (loss := np.inf if refused else loss)
         counts = loss > 0 and (refused or not reduced.endless[node])
-        if counts and (limit == 0 or loss * chance[here] > limit):
+        if counts and (limit == 0 or loss * chance[here] > limit or lost > limit):
             failed = here
             break
         if len(cutoffs) and loss > cutoffs[node]:
@@ -125,8 +142,10 @@ def explore(
                 successor = target[at]
                 if step[successor] < 0:
                     step[successor], nodes[count], seen.parent[count] = count, successor, here
-                    chance[count] = chance[here] * share * probability[at]
+                    chance[count], mass[count] = chance[here] * share * probability[at], 0.0
                     count += 1
+                if step[successor] > here:
+                    mass[step[successor]] += mass[here] * share * probability[at]
                 if successor != node:
                     column[edges], weight[edges] = step[successor], share * probability[at]
                     edges += 1

@@ -1,6 +1,7 @@
 """Policy iteration in rationals, steered by doubles."""
 
 import heapq
+import math
 from itertools import count
 
 import numpy as np
@@ -20,9 +21,30 @@ CLOSE = 1e-9  # relative gains below this are computed exactly, so that losses k
 LEAPS = 25
 HUGE = 1e200  # gains above this would overflow in a leap
 TINY = 1e-200  # gains below this are rescaled before they underflow
+OPERATION_WORK, LIMB_WORK = 700, 30  # in about nanoseconds; the gcd makes limbs count to the 1.5
 
 
-def evaluate(chain: Equations) -> Objects:
+class TooDearError(Exception):
+    pass
+
+
+class Meter:
+    """Counts the work of arithmetic, which nothing foretells, and ends it at a limit."""
+
+    def __init__(self, limit: float = math.inf) -> None:
+        self.limited, self._left = limit < math.inf, limit
+
+    def spend(self, operations: int, on: mpq) -> None:
+        limbs = on.denominator.bit_length() / 64
+        self._left -= operations * (OPERATION_WORK + LIMB_WORK * limbs**1.5)
+        if self._left < 0:
+            raise TooDearError
+
+
+UNLIMITED = Meter()
+
+
+def evaluate(chain: Equations, meter: Meter = UNLIMITED) -> Objects:
     """The exact values of a proper policy's equations."""
     mdp = chain.mdp
     order, begin = strong_components(
@@ -45,21 +67,25 @@ def evaluate(chain: Equations) -> Objects:
                     row[target[at]] = row.get(target[at], 0) + probability[at]
                 elif known:
                     constant = constant + probability[at] * known
+            if meter.limited:
+                meter.spend(2 * (high - low), constant)
             if row:
                 rows[node] = {**row, CONSTANT: constant}
             else:
                 values[node] = constant
         if rows:
-            for node, row in reversed(_eliminate(rows)):
+            for node, row in reversed(_eliminate(rows, meter)):
                 total = row.pop(CONSTANT)
                 for other, weight in row.items():
                     term = values[other] if weight == 1 else weight * values[other]
                     total = total + term if total else term
                 values[node] = total
+                if meter.limited:
+                    meter.spend(2 * len(row), total)
     return np.array(values, object)
 
 
-def _eliminate(rows: dict[int, Row]) -> list[tuple[int, Row]]:
+def _eliminate(rows: dict[int, Row], meter: Meter) -> list[tuple[int, Row]]:
     """State elimination, cheapest first. Each returned row mentions only later ones."""
     users: dict[int, set[int]] = {node: set() for node in (*rows, CONSTANT)}
     for node, row in rows.items():
@@ -83,6 +109,8 @@ def _eliminate(rows: dict[int, Row]) -> list[tuple[int, Row]]:
             scale = 1 / (1 - row.pop(node))
             row = {other: weight * scale for other, weight in row.items()}
         mine = users.pop(node)
+        if meter.limited:
+            meter.spend(2 * len(mine) * len(row), max(row.values(), key=lambda x: x.denominator))
         for other in row:
             if other != CONSTANT:
                 users[other].discard(node)
@@ -141,11 +169,13 @@ def rounded_gains(equations: Equations, values: Objects, policy: Ints) -> Floats
     return gain
 
 
-def optimise(equations: Equations, policy: Ints) -> tuple[Ints, Objects, Floats]:
+def optimise(
+    equations: Equations, policy: Ints, meter: Meter = UNLIMITED
+) -> tuple[Ints, Objects, Floats]:
     """From a proper policy: an optimal one, its values, and the `rounded_gains` over them."""
     mdp = equations.mdp
     for leaps in count():
-        values = evaluate(equations.under(policy))
+        values = evaluate(equations.under(policy), meter)
         gain = rounded_gains(equations, values, policy)
         better = gain > 0
         if not better.any():

@@ -156,11 +156,11 @@ class Solution:
             raise ValueError(f"{path} is not a solution of this model")
         return cls(mdp, objective, system, policy, values, losses, exact)
 
-    def exactly(self) -> "Solution":
+    def exactly(self, meter: rational.Meter = rational.UNLIMITED) -> "Solution":
         """The same problem, solved in rationals."""
         if self.exact is not None:
             return self
-        return _solve_exactly(self.mdp, self.objective, self.equations, self.policy)
+        return _solve_exactly(self.mdp, self.objective, self.equations, self.policy, meter)
 
 
 def anticipate_agency(mdp: Mdp, objective: Objective) -> None:
@@ -197,8 +197,14 @@ def solve(mdp: Mdp, objective: Objective, exact: bool) -> Solution:
     return Solution(mdp, objective, system, policy, np.abs(values), losses, None)
 
 
-def _solve_exactly(mdp: Mdp, objective: Objective, system: Equations, policy: Ints) -> Solution:
-    policy, values, gain = rational.optimise(system, policy)
+def _solve_exactly(
+    mdp: Mdp,
+    objective: Objective,
+    system: Equations,
+    policy: Ints,
+    meter: rational.Meter = rational.UNLIMITED,
+) -> Solution:
+    policy, values, gain = rational.optimise(system, policy, meter)
     if max(values) > LARGEST:
         raise too_large("the optimal value of some state")
     return Solution(mdp, objective, system, policy, values.astype(float), np.abs(gain), values)

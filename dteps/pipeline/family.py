@@ -27,7 +27,7 @@ from dteps.problem.glossary import Glossary
 from dteps.problem.task import Task, read_task
 from dteps.search.candidate import Candidate
 from dteps.support.arrays import Bools
-from dteps.support.observer import Observer
+from dteps.support.observer import Muted, Observer
 from dteps.support.stages import Log
 from dteps.tree.tree import Tree
 
@@ -101,7 +101,7 @@ class _Learner:
         together, members = found.tree.nodes, sorted(found.free, key=lambda x: x.states)
         if together <= CONFLICT * found.first or log.observer.should_stop():
             return None
-        quiet = Log(_Muted(log.observer, silent=True))
+        quiet = Log(Muted(log.observer, silent=True))
         with log.stage("conflict"):
             alone = {members[0]: found.first}
             for member in members[1:]:
@@ -118,7 +118,7 @@ class _Learner:
     def _round(self, free: dict[Solved, Bools], log: Log) -> tuple[Candidate, Tree]:
         """A tree for these states. Each member that has all of its states here accepts it."""
         union = unite(free, self.anchors.constants)
-        inner = Log(_Muted(log.observer), log.stages)
+        inner = Log(Muted(log.observer), log.stages)
         run = replace(self.run, predicates=(*self.run.predicates, self.anchors), cache=None)
         whole = [member for member, states in free.items() if states.all()]
         for candidate in run.aimed(union, Log(Observer())).candidates(union, inner):
@@ -132,25 +132,6 @@ class _Learner:
             f"{', '.join(names)} and {last} conflict: they need different actions in states that "
             "look alike. Give their files a constant that tells them apart"
         )
-
-
-class _Muted(Observer):
-    """A tree for some of the members is not the best tree so far."""
-
-    def __init__(self, outer: Observer, silent: bool = False) -> None:
-        self._outer, self._told = outer, Observer() if silent else outer
-
-    def stage_started(self, stage: str) -> None:
-        self._told.stage_started(stage)
-
-    def stage_finished(self, stage: str, seconds: float, figures: dict[str, float]) -> None:
-        self._told.stage_finished(stage, seconds, figures)
-
-    def warn(self, message: str) -> None:
-        self._told.warn(message)
-
-    def should_stop(self) -> bool:
-        return self._outer.should_stop()
 
 
 def _run_of(run: Run, member: Member) -> Run:

@@ -27,7 +27,7 @@ from dteps.problem.instance import Instance
 from dteps.problem.reading import Source
 from dteps.search.candidate import Candidate
 from dteps.search.search import Search
-from dteps.support.observer import Observer
+from dteps.support.observer import Muted, Observer
 from dteps.support.stages import Log
 from dteps.support.tolerance import OPTIMAL, Tolerance
 from dteps.tree.tree import Tree
@@ -110,14 +110,13 @@ class Run:
         if isinstance(self.impurity, weights.Agency):
             anticipate_agency(instance.problem.mdp, instance.problem.objective)
         solution, offer = steps.solve(instance, self.tolerance, self.cache, log), _Smallest(log)
-        pairs = self.portfolio or [(self.dataset, self.impurity)]
-        runs = (replace(self, dataset=dataset, impurity=impurity) for dataset, impurity in pairs)
-        start = learned = min((run._paper(instance, solution, log, offer) for run in runs), key=len)
+        start = learned = self._learned(instance, solution, log, offer)
         if self.tree:
             offer(start := steps.resume(start, self.tree, instance, self.guarantee(), log.observer))
         if self.search:
             options = Searching(self.search, self.seed, self.workers)
-            yield (found := steps.search(start, options, instance, self.guarantee(), log))
+            found = steps.search(start, options, instance, self.guarantee(), log)
+            yield (found := self._no_larger_than_optimal(found, options, instance, log))
             if again := steps.search_again(found, options, instance, self.guarantee(), log):
                 yield again
         else:
@@ -153,6 +152,37 @@ class Run:
 
     def _optimal(self, instance: Instance, log: Log) -> Candidate:
         return next(replace(self, tolerance=OPTIMAL).candidates(instance, log))
+
+    def _no_larger_than_optimal(
+        self, found: Candidate, options: Searching, instance: Instance, log: Log
+    ) -> Candidate:
+        """An optimal tree needs no equations solved, so the search gets further at ε = 0.
+
+        This is the very run that `eps=0` makes, so a tiny ε never ends with a larger tree.
+        """
+        if not (self.tolerance.eps and steps.may_lose_to_optimal(found, log.observer)):
+            return found
+        exact, side = replace(self, tolerance=OPTIMAL), Log(Muted(log.observer, silent=True))
+        with log.stage("search") as figures:
+            figures |= found.figures()
+            if not (solution := steps.solve_if_cheap(found, options.method.effort)):
+                return found
+            start = exact._learned(instance, solution, side, _Smallest(side))
+            optimal = steps.search(start, options, instance, exact.guarantee(), side)
+            figures["evaluations"] = side.stages[-1].figures["evaluations"]
+            rival = steps.adopt(found, optimal.tree(), self.guarantee())
+            if len(rival) >= len(found):
+                return found
+            figures |= rival.figures()
+        (rival := replace(rival, history=(*found.history, found.draft))).offer(log.observer)
+        return steps.search(rival, options, instance, self.guarantee(), log)
+
+    def _learned(
+        self, instance: Instance, solution: Solution, log: Log, offer: "_Smallest"
+    ) -> Candidate:
+        pairs = self.portfolio or [(self.dataset, self.impurity)]
+        runs = (replace(self, dataset=dataset, impurity=impurity) for dataset, impurity in pairs)
+        return min((run._paper(instance, solution, log, offer) for run in runs), key=len)
 
     def _paper(
         self, instance: Instance, solution: Solution, log: Log, offer: "_Smallest"

@@ -17,7 +17,7 @@ from dteps.dataset import reductions
 from dteps.dataset.dataset import Dataset
 from dteps.dataset.initial import InitialDataset
 from dteps.dataset.reductions import Reduction
-from dteps.errors import InputError
+from dteps.errors import InputError, UnsupportedError
 from dteps.evaluate.evaluator import Evaluator
 from dteps.learn.predicates import Axis
 from dteps.learn.pruning import GreedyPruning
@@ -26,6 +26,7 @@ from dteps.learn.twins import refuse_twins
 from dteps.learn.vocabulary import Vocabulary
 from dteps.learn.weights import Uniform
 from dteps.mdp import solution as solver
+from dteps.mdp.exact import Meter, TooDearError
 from dteps.mdp.solution import Solution
 from dteps.names.reading import readable
 from dteps.pipeline.cache import SolveCache
@@ -34,7 +35,9 @@ from dteps.problem.fit import require_fit
 from dteps.problem.instance import Instance
 from dteps.problem.reading import Source
 from dteps.problem.recent import load_recent
+from dteps.search.budget import EXACT_WORK
 from dteps.search.candidate import Candidate
+from dteps.search.iterated import TINY, is_tight
 from dteps.support.observer import Observer
 from dteps.support.stages import Log
 from dteps.support.tolerance import Tolerance
@@ -123,11 +126,16 @@ def prune(
 def resume(
     learned: Candidate, file: Path, instance: Instance, guarantee: Guarantee, observer: Observer
 ) -> Candidate:
-    """With the user's tree as the search's first idea, and as the tree to beat if it is better."""
+    """Adopt the user's tree."""
     tree = Tree.load(file)
     require_fit(tree, instance.source, observer)
     if unknown := tree.names - {*instance.problem.constants, *instance.problem.columns()}:
         raise InputError(f"{file} reads {min(unknown)}, a memory that this property lacks")
+    return adopt(learned, tree, guarantee)
+
+
+def adopt(learned: Candidate, tree: Tree, guarantee: Guarantee) -> Candidate:
+    """With this tree as the search's first idea, and as the tree to beat if it is better."""
     vocabulary, idea = learned.vocabulary.adopt(tree)
     evaluator = evaluator_for(learned.evaluator.solution, vocabulary, guarantee)
     better = len(idea) <= len(learned) and evaluator.excess(idea) <= 1
@@ -148,6 +156,20 @@ def search(
         found = _offered(bound.after_search(found), found, observer)
         figures |= found.figures() | {"evaluations": count + bound.evaluations}
     return found
+
+
+def may_lose_to_optimal(found: Candidate, observer: Observer) -> bool:
+    """Whether ε buys so little, and the tree is so large, that luck counts for more."""
+    settled = len(found) <= max(found.lower_bound, TINY) or observer.should_stop()
+    return not settled and is_tight(found.evaluator.twin())
+
+
+def solve_if_cheap(found: Candidate, effort: float) -> Solution | None:
+    """In rationals."""
+    try:
+        return found.evaluator.solution.exactly(Meter(effort * EXACT_WORK))
+    except (TooDearError, UnsupportedError):
+        return None
 
 
 def search_again(

@@ -18,6 +18,7 @@ ORDINARY, MOST = 100, 4  # beyond that the work grows with the root of the dista
 PATIENCE_WORK, PATIENCE_ROUNDS = 0.1e9, 70
 TURNS = 8  # the whole work is enough for at least this many fruitless turns
 NEARLY_MINIMAL = 3  # times its distance from the bound is the most that a tree counts for
+EXACT_WORK = 15e9  # for solving in rationals, where only a search at ε = 0 asks for it
 SIDE_WORK = 1.5e9  # for simplifying, and for trying all trees of a tiny size
 
 

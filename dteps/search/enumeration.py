@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dteps.evaluate.evaluator import Evaluator
+from dteps.evaluate.exploration import Exploration
 from dteps.learn.vocabulary import Vocabulary
 from dteps.support.arrays import Bools, Ints, spans
 from dteps.support.kernels import kernel
@@ -37,7 +38,7 @@ def enumerate_trees(
     cores: Sequence[Bools] = (),
 ) -> Finding:
     """Trees that have no action from one of the `cores` are known to fail."""
-    tests, actions = _tests(vocabulary), np.arange(evaluator.first_action, len(evaluator.selects))
+    tests, actions = tests_of(vocabulary), np.arange(evaluator.first_action, len(evaluator.selects))
     for shape in _shapes(size) if size == 1 or len(tests) else ():
         leaves = shape[:, FEATURE] == LEAF
         boxes = [[actions if is_leaf else tests for is_leaf in leaves]]
@@ -60,13 +61,22 @@ def enumerate_trees(
 
 
 def blamed_nodes(evaluator: Evaluator, count: int, failed: int) -> Ints:
-    """The deciding nodes of the last exploration, or of its path to the step that `failed`."""
-    seen = evaluator.seen
-    nodes = seen.node[:count] if failed < 0 else seen.node[_path(seen.parent, failed)]
+    """The deciding nodes of the last exploration, or of the paths by which it `failed`.
+
+    Its limit must have been the evaluator's largest allowance.
+    """
+    seen, limit = evaluator.seen, evaluator.allowance.max()
+    if failed < 0:
+        nodes = seen.node[:count]
+    elif limit == 0 or float(seen.regret[failed]) * float(seen.chance[failed]) > limit:
+        nodes = seen.node[_path(seen.parent, failed)]
+    else:
+        nodes = seen.node[: failed + 1][_before_losses(seen, failed)]
     return nodes[evaluator.reduced.row[nodes] >= 0]
 
 
-def _tests(vocabulary: Vocabulary) -> Ints:
+def tests_of(vocabulary: Vocabulary) -> Ints:
+    """Rows of feature, level and `equal`."""
     tests = [
         (feature, level, equal)
         for feature, levels in enumerate(vocabulary.levels)
@@ -142,6 +152,16 @@ def _agreeing(bins: Ints, rows: Ints, tests: Ints) -> tuple[Bools, Bools, int]:
                 same[test] = False
                 break
     return holds, same, work
+
+
+@kernel()
+def _before_losses(seen: Exploration, last: int) -> Bools:
+    """The steps up to the last from which rising steps lead to a loss."""
+    leads, first, column = seen.regret[: last + 1] > 0, seen.first, seen.column
+    for step in range(last - 1, -1, -1):
+        for at in range(first[step], first[step + 1]):
+            leads[step] |= step < column[at] <= last and leads[column[at]]
+    return leads
 
 
 @kernel()

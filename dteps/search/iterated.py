@@ -8,6 +8,7 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
+from dteps.evaluate.evaluator import Evaluator
 from dteps.search.cegis import Cegis
 from dteps.tree.draft import ELSE, FEATURE, LEAF, THEN, Draft, compact, leaf
 
@@ -31,7 +32,7 @@ def iterate(
 ) -> Iterator[Draft | None]:
     """From `best` or from an idea that can be mended, and at times from the `first` tree again."""
     draft, allowance, start = best, learner.allowance, leaf(learner.tests.first_action)
-    tight = not allowance or allowance < TIGHT * min(learner.evaluator.gap(start), 1e300)
+    tight = is_tight(learner.evaluator)
     if idea is not None:
         draft = yield from attempt(learner, idea, len(best), best)
     while True:
@@ -53,6 +54,12 @@ def iterate(
         elif allowance:
             learner.redraw_pricing(optimism=0)
             draft = first if learner.rng.random() < 0.5 else best
+
+
+def is_tight(evaluator: Evaluator) -> bool:
+    """Whether ε is next to nothing beside what is at stake."""
+    allowance, plainest = float(evaluator.allowance.sum()), leaf(evaluator.first_action)
+    return not allowance or allowance < TIGHT * min(evaluator.gap(plainest), 1e300)
 
 
 def descend(learner: Cegis, draft: Draft, to_beat: int) -> Rounds:

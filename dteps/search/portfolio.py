@@ -1,6 +1,6 @@
 """Methods that take turns on one best tree, each in every worker."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from itertools import cycle, islice
 
@@ -33,14 +33,21 @@ class Portfolio:
         self._learners, self._vocabulary = learners, vocabulary
         self._budget, self._bound, self._check = budget, bound, check
 
-    def improvements(self, methods: Sequence[Method], best: Draft) -> Iterator[Draft]:
-        """Better and better drafts, until the budget or the patience ends."""
+    def improvements(
+        self, methods: Sequence[Method], best: Draft, on_trial: Collection[Method] = ()
+    ) -> Iterator[Draft]:
+        """Better and better drafts, until the budget or the patience ends.
+
+        A method that is `on_trial` leaves its turns to the others if its first is fruitless.
+        """
         runs: dict[Method, list[tuple[Run, Draft]]] = {method: [] for method in methods}
-        fruitless = 0
+        fruitless, trying, dropped = 0, set(on_trial), set()
         with ThreadPoolExecutor(len(self._learners)) as pool:
             for method in cycle(methods):
                 if fruitless >= LAPS * len(methods) or self._spent(best):
                     return
+                if method in dropped:
+                    continue
                 fruitless, size, known = fruitless + 1, len(best), runs[method]
                 if not known or len(best) < min(len(own) for _, own in known):
                     known[:] = [(method(learner, best), best) for learner in self._learners]
@@ -48,6 +55,9 @@ class Portfolio:
                     yield (best := draft)
                 if len(best) < size:
                     fruitless = 0
+                elif method in trying:
+                    dropped.add(method)
+                trying.discard(method)
 
     def _turn(
         self, method: Method, runs: list[tuple[Run, Draft]], best: Draft, pool: Executor

@@ -10,7 +10,7 @@ from dteps.search.budget import Budget
 from dteps.search.candidate import Candidate
 from dteps.search.cegis import Cegis
 from dteps.search.fixed_size import FixedSize
-from dteps.search.iterated import iterate
+from dteps.search.iterated import is_tight, iterate
 from dteps.search.portfolio import Check, Method, Portfolio, Run
 from dteps.search.simplify import simplify
 from dteps.support.observer import Observer
@@ -54,7 +54,8 @@ class Search:
         methods: list[Method] = [iterated, anneal] if can_anneal(start.evaluator) else [iterated]
         portfolio = Portfolio(learners, start.vocabulary, budget, start.lower_bound, check)
         observer.improved(len(first), start.evaluator.gap(first), 0)
-        for draft in portfolio.improvements(methods, first):
+        on_trial = [anneal] if is_tight(start.evaluator) else []  # it lives on trading gap for size
+        for draft in portfolio.improvements(methods, first, on_trial):
             if len(draft) < len(history[-1]):
                 replace(start, draft=draft).offer(observer)
             history.append(draft)

@@ -27,3 +27,22 @@ class Observer:
     def should_stop(self) -> bool:
         """Whether to settle for the best tree so far, after a timeout or Ctrl-C."""
         return False
+
+
+class Muted(Observer):
+    """For a side run, whose trees are not the best so far. If `silent`, it tells nothing."""
+
+    def __init__(self, outer: Observer, silent: bool = False) -> None:
+        self._outer, self._told = outer, Observer() if silent else outer
+
+    def stage_started(self, stage: str) -> None:
+        self._told.stage_started(stage)
+
+    def stage_finished(self, stage: str, seconds: float, figures: dict[str, float]) -> None:
+        self._told.stage_finished(stage, seconds, figures)
+
+    def warn(self, message: str) -> None:
+        self._told.warn(message)
+
+    def should_stop(self) -> bool:
+        return self._outer.should_stop()
