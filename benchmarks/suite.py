@@ -38,8 +38,11 @@ class Bench:
 
     @property
     def tolerance(self) -> str:
-        given = [o.partition("=")[2] for o in self.overrides if o.startswith("tolerance=")]
-        return given[-1] if given else "scaled"
+        return self._given("tolerance", "scaled")
+
+    def _given(self, key: str, default: str) -> str:
+        given = [o.partition("=")[2] for o in self.overrides if o.startswith(f"{key}=")]
+        return given[-1] if given else default
 
     def run(self, case: Case, eps: str, fresh: bool = False) -> Record:
         """A failed run is not kept, so that resuming tries it again."""
@@ -79,14 +82,15 @@ class Bench:
         cell = cell or self.folder / case["name"] / eps
         tree = json.loads((cell / "tree.json").read_text())
         content = [case["name"], eps, self.tolerance, *map(tree.get, ("tree", "actions", "memory"))]
-        if (kept := self.out / "verdicts" / _digest(content)).is_file():
+        adversary = ["--fallback", "any"] * (self._given("fallback", "uniform") == "any")
+        if (kept := self.out / "verdicts" / _digest(content + adversary)).is_file():
             return kept.read_text()
         command = [sys.executable, str(self.shared / "referee.py"), str(cell / "tree.json")]
         command += ["--benchmark", case["name"], "--eps", eps, "--tolerance", self.tolerance]
         log = cell / "referee.txt"
         # Loose bounds can fail a good tree, so only exact arithmetic may reject one.
         for flags in [["--bounds"], []] if Fraction(eps) else [[]]:
-            if (usage := measure(command + flags, log, self.limit)).status == 0:
+            if (usage := measure(command + adversary + flags, log, self.limit)).status == 0:
                 break
         if usage.status != 0 and not (usage.status == 1 and '"ok": false' in last_line(log)):
             return failure(usage, log)

@@ -23,8 +23,8 @@ TINY, HUGE = 1e-120, 1e150  # a probability that has underflowed, times HUGE, is
 class ActionSets:
     """A set of actions is an integer with a bit for each. `evaluator` must be a refuting one."""
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator = evaluator
+    def __init__(self, evaluator: Evaluator, most_work: float) -> None:
+        self._evaluator, self._most_work = evaluator, float(most_work)  # for one set
         actions, origins = evaluator.selects.shape
         self._words = -(-actions // 64)
         bits = np.zeros((origins, 64 * self._words), bool)
@@ -60,7 +60,8 @@ class ActionSets:
         evaluator, reduced = self._evaluator, self._evaluator.reduced
         chosen = np.frombuffer(actions.to_bytes(8 * self._words, "little"), "<u8").copy()
         starts, down = reduced.start[reduced.start != GONE], 1 - evaluator.rounding
-        failed, work = _exceeds(reduced, self._offers, chosen, starts, evaluator.allowance, down)
+        limits = evaluator.allowance, down, self._most_work
+        failed, work = _exceeds(reduced, self._offers, chosen, starts, *limits)
         evaluator.work += 50_000 + work
         (self._failing if failed else self._surviving).append(actions)
         return bool(failed)
@@ -68,7 +69,13 @@ class ActionSets:
 
 @kernel(nogil=True)
 def _exceeds(
-    reduced: ReducedMdp, offers: Ints, chosen: Ints, starts: Ints, allowance: Floats, down: float
+    reduced: ReducedMdp,
+    offers: Ints,
+    chosen: Ints,
+    starts: Ints,
+    allowance: Floats,
+    down: float,
+    most_work: float,
 ) -> tuple[bool, int]:
     """Whether the least loss of some initial state exceeds its allowance, and the work."""
     size, target, first_branch = len(reduced.state), reduced.target, reduced.first_branch
@@ -139,6 +146,8 @@ def _exceeds(
             hope = loss[start] + (loss[start] - before[index]) * (PASSES - turn)
             promising |= hope > allowance[index] or loss[start] > GROWTH * before[index] > 0
             before[index] = loss[start]
-        if not (promising or (spreading and (turn < PATIENCE or not before.any()))):
+        if work > most_work or not (
+            promising or (spreading and (turn < PATIENCE or not before.any()))
+        ):
             break
     return False, work

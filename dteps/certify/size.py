@@ -32,6 +32,8 @@ LARGER_WORK = 1e9  # for larger trees, which only a small vocabulary lets it get
 TRIAL_WORK, DEAREST_REFUTATION = 0.3e9, 10e6
 SCREENING_WORK = 1e9  # for simulating the trees of three nodes, if they were too many to refute
 SCREENED = 15  # nodes; where no smaller tree was found, there is hardly one of three
+# Beyond so many branches a unit takes longer in proportion, up to a factor, as caches overflow.
+CACHED, SLOWEST = 1e6, 4
 LARGEST = 9  # nodes; there is no hope of refuting all trees beyond it
 CERTIFICATE_WORK = 50e6, 5_000  # once, and per state
 SET_WORK = 1_500  # per core, in a branch of the hitting set search
@@ -51,7 +53,8 @@ class SizeBound:
         observer: Observer,
     ) -> None:
         self._plain, self._vocabulary = candidate.evaluator.twin(), candidate.vocabulary
-        self._certified, self._effort, self._observer = certified, effort, observer
+        self._certified, self._observer = certified, observer
+        self._effort = effort / min(max(1, len(self._plain.reduced.target) / CACHED), SLOWEST)
         needed = len(candidate) > 1 and len(self._plain.allowance) and effort
         self._sound = refuting(self._plain, tolerance) if needed else None
         self._counter = self._sound or self._plain  # of work
@@ -69,7 +72,7 @@ class SizeBound:
             return self._with(candidate, leaf(self._plain.first_action))
         best = self._enumerate(candidate.draft, 1, SMALL_WORK)
         if self._sound and len(best) > self.nodes:
-            self._fewest_actions(ActionSets(self._sound), len(best))
+            self._fewest_actions(ActionSets(self._sound, self._effort * ACTIONS_WORK), len(best))
         return self._with(candidate, self._enumerate(best, 3, SMALL_WORK))
 
     def after_search(self, candidate: Candidate) -> Candidate:

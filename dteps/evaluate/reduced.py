@@ -56,10 +56,9 @@ def reduce_mdp(
     node = node[ahead]
 
     choices = spans(mdp.first_choice, states)
-    branches = spans(mdp.first_branch, choices)
-    choice = np.repeat(np.arange(len(choices)), np.diff(mdp.first_branch)[choices])
-    successor = mdp.target[branches]
-    probability = np.maximum(mdp.probability.floats[branches], RAREST)
+    first, successor, chances = mdp.branches_of(choices)
+    choice = np.repeat(np.arange(len(choices), dtype=np.int32), np.diff(first))
+    probability = np.maximum(chances.floats, RAREST, out=chances.floats)
     endless = solution.infinite & ~solution.settled
     kept = node[successor] != GONE
     if not forbid:  # an infinite value does not depend on what happens off its way

@@ -17,6 +17,7 @@ _START = (
     "main(*map(int, sys.argv[1:]))"
 )
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_HEAP = {"MALLOC_ARENA_MAX": "1"}  # or glibc keeps what each thread has freed for that thread
 
 
 class Group:
@@ -65,7 +66,7 @@ class Worker:
         self.problem: object = None  # whose model it holds
         ours, theirs = socket.socketpair()
         self._group = Group()
-        environment = os.environ | ONE_THREAD
+        environment = ONE_HEAP | os.environ | ONE_THREAD
         environment |= {
             "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
             "PYTHONIOENCODING": "utf-8:replace",

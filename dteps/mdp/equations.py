@@ -12,7 +12,8 @@ import numpy as np
 
 from dteps.mdp import graph
 from dteps.mdp.model import Kind, Mdp, Objective, Rationals
-from dteps.support.arrays import Bools, Floats, Ints, offsets, spans
+from dteps.mdp.segments import first_in
+from dteps.support.arrays import Bools, Floats, Ints, offsets
 
 ZERO, ONE = 0, 1  # the terminal nodes, each worth its own number
 TERMINALS = 2
@@ -66,10 +67,7 @@ def mask_of(indices: Ints, size: int) -> Bools:
 
 def first_of(mdp: Mdp, choices: Bools) -> Ints:
     """Each state's first among these choices, or else its last choice."""
-    last = mdp.first_choice[1:][mdp.owner] - 1
-    return np.minimum.reduceat(
-        np.where(choices, np.arange(mdp.choices), last), mdp.first_choice[:-1]
-    )
+    return first_in(mdp.first_choice, choices)
 
 
 def rewards(mdp: Mdp, objective: Objective) -> Rationals:
@@ -109,9 +107,27 @@ def decided(mdp: Mdp, objective: Objective) -> tuple[Bools, Bools, Bools]:
 
 
 def equations(mdp: Mdp, objective: Objective) -> Equations:
+    reward = rewards(mdp, objective)
+    node, kept = _nodes(mdp, objective, reward)
+    owner = node[mdp.owner[kept]]
+    kept = kept[np.argsort(owner, kind="stable")]
+    first, target, probability = mdp.branches_of(kept)
+    loops = np.ones(TERMINALS, np.int64)
+    quotient = Mdp(
+        offsets(np.append(loops, np.bincount(owner)[TERMINALS:])),
+        np.append(np.arange(TERMINALS), first + TERMINALS),
+        np.append(np.array([ZERO, ONE], np.int32), node[target]),
+        _after_terminals(1, probability),
+        node[mdp.initial],
+    )
+    choice = np.append(-loops, kept)
+    return Equations(quotient, _after_terminals(0, reward[kept]), objective.maximize, node, choice)
+
+
+def _nodes(mdp: Mdp, objective: Objective, reward: Rationals) -> tuple[Ints, Ints]:
+    """The node of each state, and the choices that the nodes keep."""
     zero, one, infinite = decided(mdp, objective)
     undecided = ~(zero | one | infinite)
-    reward = rewards(mdp, objective)
     usable = undecided[mdp.owner] & mdp.stays_in(~infinite)
     component, inside = graph.end_components(mdp, usable & ~reward.positive)
 
@@ -123,21 +139,7 @@ def equations(mdp: Mdp, objective: Objective) -> Equations:
     place[merged] = merged[leader][member]
     node = np.where(infinite, INFINITE, one).astype(np.int32)
     node[order] = TERMINALS - 1 + np.cumsum(place == np.arange(len(order)))[place]
-
-    kept = np.flatnonzero(usable & ~inside)
-    owner = node[mdp.owner[kept]]
-    kept = kept[np.argsort(owner, kind="stable")]
-    branches = spans(mdp.first_branch, kept)
-    loops = np.ones(TERMINALS, np.int64)
-    quotient = Mdp(
-        offsets(np.append(loops, np.bincount(owner)[TERMINALS:])),
-        offsets(np.append(loops, np.diff(mdp.first_branch)[kept])),
-        np.append([ZERO, ONE], node[mdp.target[branches]]).astype(np.int32),
-        _after_terminals(1, mdp.probability[branches]),
-        node[mdp.initial],
-    )
-    choice = np.append(-loops, kept)
-    return Equations(quotient, _after_terminals(0, reward[kept]), objective.maximize, node, choice)
+    return node, np.flatnonzero(usable & ~inside)
 
 
 def _after_terminals(number: int, rest: Rationals) -> Rationals:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from dteps.mdp.model import Mdp
-from dteps.support.arrays import Bools, Ints, offsets
+from dteps.mdp.segments import joined
+from dteps.support.arrays import Bools, Ints
 from dteps.support.kernels import kernel
 
 
@@ -88,8 +89,7 @@ def attract(
 
 def successors(mdp: Mdp, choices: Bools) -> tuple[Ints, Ints]:
     """The graph on the states: where each state's edges begin, and their targets."""
-    width = np.diff(mdp.first_branch)
-    return offsets(width * choices)[mdp.first_choice], mdp.target[np.repeat(choices, width)]
+    return joined(mdp.first_choice, mdp.first_branch, mdp.target, choices)
 
 
 def components(mdp: Mdp, choices: Bools) -> tuple[Ints, Ints]:

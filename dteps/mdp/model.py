@@ -11,8 +11,8 @@ from gmpy2 import mpq
 
 from dteps.errors import UnsupportedError
 from dteps.language.arithmetic import to_double
-from dteps.mdp.segments import any_in, grouped_by
-from dteps.support.arrays import Bools, Floats, Ints, Objects, offsets, spans
+from dteps.mdp.segments import any_in, gathered, grouped_by
+from dteps.support.arrays import Bools, Floats, Ints, Objects, offsets
 
 LARGEST = 10**305  # of a value or reward: the search adds such numbers up in doubles
 
@@ -107,7 +107,7 @@ class Mdp:
     @cached_property
     def owner(self) -> Ints:
         """The state of each choice."""
-        return np.repeat(np.arange(self.states, dtype=np.int32), self.fanout)
+        return np.repeat(np.arange(self.states, dtype=np.int32), np.diff(self.first_choice))
 
     @cached_property
     def predecessors(self) -> tuple[Ints, Ints]:
@@ -140,24 +140,23 @@ class Mdp:
 
     def under(self, policy: Ints) -> "Mdp":
         """The chain that is left when each state keeps only the choice `policy[state]`."""
-        branches = spans(self.first_branch, policy)
-        return Mdp(
-            np.arange(self.states + 1),
-            offsets(np.diff(self.first_branch)[policy]),
-            self.target[branches],
-            self.probability[branches],
-            self.initial,
-        )
+        return Mdp(np.arange(self.states + 1), *self.branches_of(policy), self.initial)
+
+    def branches_of(self, choices: Ints) -> tuple[Ints, Ints, Rationals]:
+        """`first_branch`, `target` and `probability` of these choices alone."""
+        numbers, choices = self.probability, np.ascontiguousarray(choices, np.int64)
+        first, target, codes = gathered(self.first_branch, self.target, numbers.codes, choices)
+        return first, target, Rationals(numbers.table, codes)
 
     def restricted_to(self, choices: Bools) -> "Mdp":
         """These choices and their states, which they must not leave. No state is initial."""
         states = self.any_choice(choices)
-        branches = spans(self.first_branch, np.flatnonzero(choices))
+        first, target, probability = self.branches_of(np.flatnonzero(choices))
         return Mdp(
             offsets(np.bincount(self.owner[choices], minlength=self.states)[states]),
-            offsets(np.diff(self.first_branch)[choices]),
-            (np.cumsum(states, dtype=np.int32) - 1)[self.target[branches]],
-            self.probability[branches],
+            first,
+            (np.cumsum(states, dtype=np.int32) - 1)[target],
+            probability,
             self.initial[:0],
         )
 

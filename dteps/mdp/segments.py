@@ -46,3 +46,42 @@ def drifts(
             total, magnitude = total + term, magnitude + abs(term)
         sums[row], magnitudes[row] = total, magnitude
     return sums, magnitudes
+
+
+@kernel(nogil=True)
+def gathered(first: Ints, target: Ints, codes: Ints, rows: Ints) -> tuple[Ints, Ints, Ints]:
+    """These rows alone: where each begins, and their entries of both arrays."""
+    begin = np.zeros(len(rows) + 1, np.int64)
+    for at in range(len(rows)):
+        begin[at + 1] = begin[at] + first[rows[at] + 1] - first[rows[at]]
+    targets, kept = np.empty(begin[-1], np.int32), np.empty(begin[-1], np.int32)
+    for at in range(len(rows)):
+        shift = first[rows[at]] - begin[at]
+        for entry in range(begin[at], begin[at + 1]):
+            targets[entry], kept[entry] = target[entry + shift], codes[entry + shift]
+    return begin, targets, kept
+
+
+@kernel(nogil=True)
+def joined(outer: Ints, first: Ints, target: Ints, rows: Bools) -> tuple[Ints, Ints]:
+    """The targets of these rows, in the groups of rows that `outer` delimits."""
+    begin, targets, count = np.zeros(len(outer), np.int64), np.empty(len(target), np.int32), 0
+    for group in range(len(outer) - 1):
+        for row in range(outer[group], outer[group + 1]):
+            for at in range(first[row], first[row + 1] if rows[row] else 0):
+                targets[count] = target[at]
+                count += 1
+        begin[group + 1] = count
+    return begin, targets[:count]
+
+
+@kernel(nogil=True)
+def first_in(first: Ints, flags: Bools) -> Ints:
+    """Where each range has its first flag, or else its last place."""
+    found = np.empty(len(first) - 1, np.int64)
+    for row in range(len(found)):
+        at = first[row]
+        while at + 1 < first[row + 1] and not flags[at]:
+            at += 1
+        found[row] = at
+    return found

@@ -58,8 +58,10 @@ def iterate(
 
 def is_tight(evaluator: Evaluator) -> bool:
     """Whether ε is next to nothing beside what is at stake."""
-    allowance, plainest = float(evaluator.allowance.sum()), leaf(evaluator.first_action)
-    return not allowance or allowance < TIGHT * min(evaluator.gap(plainest), 1e300)
+    if not (allowance := float(evaluator.allowance.sum())):
+        return True
+    count, failed = evaluator.explore(leaf(evaluator.first_action), allowance / TIGHT)
+    return failed >= 0 or allowance < TIGHT * min(evaluator.gaps_of(count, ROUGH - 1).max(), 1e300)
 
 
 def descend(learner: Cegis, draft: Draft, to_beat: int) -> Rounds:
