@@ -26,7 +26,7 @@ from dteps.tree.draft import Draft, leaf
 # At effort 1, in counted units of about a nanosecond.
 ACTIONS_WORK = 2.5e9  # for the fewest actions
 SMALL_WORK = 3e9  # for the trees of one node, and again for those of three
-LARGER_WORK = 1e9  # for larger trees, which only a small vocabulary lets it get through
+LARGER_WORK = 0.3e9  # for larger trees, which only a small vocabulary lets it get through
 # There are thousands of trees with a test. It gives up on them if, after the first so much work,
 # a refutation takes more than the second on average.
 TRIAL_WORK, DEAREST_REFUTATION = 0.3e9, 10e6

@@ -91,7 +91,10 @@ class Small:
         return list(product(*options))
 
     def gap(self, draft):
-        if (controllers := self.controllers(self.actions(draft))) is None:
+        return self.gap_of(self.actions(draft))
+
+    def gap_of(self, actions):
+        if (controllers := self.controllers(actions)) is None:
             return np.inf
         pairs = (
             (self.oracle.values(controller)[start], self.optimum[start])
