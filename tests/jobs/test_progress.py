@@ -70,9 +70,14 @@ def test_the_states_are_counted_while_storm_builds(dteps, tmp_path, monkeypatch)
 def test_the_rehearsal_finds_the_types_of_a_real_run():
     import dteps
     from dteps.jobs.settings import ROBOT, ROBOT_PROPERTY
+    from dteps.pipeline.run import Run
+    from dteps.search.search import Search
+    from dteps.support.observer import Observer
 
     dteps.synthesize(ROBOT, ROBOT_PROPERTY, max_nodes=3)
     dteps.synthesize(ROBOT, ROBOT_PROPERTY)
+    # Only with little effort does the robot get to the screening, as large models do.
+    Run(ROBOT, ROBOT_PROPERTY, search=Search(0.01)).execute(Observer())
     calls = precompile.rehearse()
     assert len(calls) > 10
     assert [k.py_func for k, types in calls if types not in k._dispatcher.signatures] == []
